@@ -1,0 +1,1 @@
+"""Signals in: recordings, their file readers and the choice of channels."""

@@ -1,0 +1,45 @@
+"""A recording: what a file holds, and its samples in blocks of bounded size."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+
+BLOCK_SAMPLES = 2**19
+"""Samples read at once, over all channels of the file."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One signal of a recording."""
+
+    name: str
+    rate_hz: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording(ABC):
+    """An opened file. It holds no samples and no file handle."""
+
+    path: Path
+    channels: tuple[Channel, ...]
+    duration_s: float
+    start: datetime | None = None
+    """Local clock time of the first sample, where the file gives one."""
+    warnings: tuple[str, ...] = ()
+
+    @abstractmethod
+    def blocks(
+        self, indices: Sequence[int], *, start_s: float = 0.0, block_samples: int = BLOCK_SAMPLES
+    ) -> Iterator[list[Floats]]:
+        """Yield consecutive blocks, each with one float32 array per index, from about `start_s`.
+
+        Values are in the file's own unit. Time that the file skips comes as NaN.
+        """

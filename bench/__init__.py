@@ -1,0 +1,1 @@
+"""The test bench: the simulator, and the measurement of accuracy and speed."""

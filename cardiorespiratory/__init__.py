@@ -1,0 +1,1 @@
+"""What the body does: frame characteristics, heart rate, respiratory rate and breaths."""
