@@ -1,0 +1,127 @@
+"""The time-based characteristics of each window of sound."""
+
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+
+from acquisition.recording import Floats
+
+RATE_HZ = 4000.0
+HOP = 256
+HOPS_PER_WINDOW = 4
+WINDOW = HOP * HOPS_PER_WINDOW
+FRAME_S = HOP / RATE_HZ
+
+SHORT_WINDOW = 128
+"""32 ms: short enough to fit between two heart sounds."""
+
+PAPER_BANDS_HZ = {
+    "power": (100, 2000),
+    "very_low": (0, 100),
+    "low": (0, 300),
+    "middle": (300, 800),
+    "high": (800, 2000),
+}
+HEART_BAND_HZ = (20, 100)
+NARROW_BANDS_HZ = tuple(pairwise((100, 160, 250, 350, 500, 700, 950, 1300, 1800)))
+
+TINY_POWER = 1e-34
+
+_OFFSET_BINS = 2  # where a Hann window puts a constant
+_HISTOGRAM_BINS = 32
+_HISTOGRAM_SPAN = 4.0  # standard deviations each way
+_HISTOGRAM_STRIDE = 7
+_VIBRATION_BINS = 128  # up to 500 Hz, where a snore's harmonics are clearest
+_PITCH_LAGS = np.arange(14, 200, 2)  # 285 Hz down to 20 Hz
+
+
+def measure(hops: Floats) -> dict[str, Floats]:
+    """Characteristics of the windows in `hops`, shape (n + 3, HOP). The last axis is the frame."""
+    samples = hops.reshape(-1)
+    windows = sliding_window_view(samples, WINDOW)[::HOP]
+    spectra = _power_spectra(windows)
+    *bands, total = _band_weights(WINDOW, (*PAPER_BANDS_HZ.values(), (0, 2000))) @ spectra.T
+
+    short = samples.reshape(-1, SHORT_WINDOW)
+    short_spectra = _power_spectra(short - short.mean(axis=1, keepdims=True))
+    narrow = _band_weights(SHORT_WINDOW, (HEART_BAND_HZ, *NARROW_BANDS_HZ)) @ short_spectra.T
+    return {
+        **dict(zip(PAPER_BANDS_HZ, bands, strict=True)),
+        "rms": np.sqrt(total),
+        "histogram_width": _histogram_width(windows[:, ::_HISTOGRAM_STRIDE]),
+        "vibration": _vibration(spectra),
+        "heart": narrow[0, 3:-3].reshape(-1, 2).T.copy(),
+        "between_beats": _second_lowest(narrow[1:]),
+    }
+
+
+@cache
+def hann(size: int) -> Floats:
+    """A periodic Hann window."""
+    return np.hanning(size + 1)[:-1].astype(np.float32)
+
+
+def _power_spectra(windows: Floats) -> Floats:
+    spectra = np.abs(scipy.fft.rfft(windows * hann(windows.shape[1])))
+    return np.square(spectra, out=spectra)
+
+
+@cache
+def _band_weights(size: int, bands_hz: tuple[tuple[int, int], ...]) -> Floats:
+    """Rows that sum a power spectrum to the mean square of the signal in each band."""
+    hertz = np.fft.rfftfreq(size, 1 / RATE_HZ)
+    weights = np.array([(hertz >= low) & (hertz < high) for low, high in bands_hz], np.float32)
+    if size == WINDOW:
+        weights[:, :_OFFSET_BINS] = 0
+    return weights * np.float32(2 / (size * np.square(hann(size)).sum()))
+
+
+def _histogram_width(windows: Floats) -> Floats:
+    """Total width of the amplitude bins that reach a tenth of the fullest bin."""
+    centred = windows.copy()
+    centred -= centred.mean(axis=1, keepdims=True)
+    deviation = np.sqrt(np.einsum("ij,ij->i", centred, centred) / windows.shape[1] + TINY_POWER)
+    bin_width = deviation * (2 * _HISTOGRAM_SPAN / _HISTOGRAM_BINS)
+    centred /= bin_width[:, None]
+    centred += _HISTOGRAM_BINS / 2
+    bins = np.clip(centred, 0, _HISTOGRAM_BINS - 1, out=centred).astype(np.intp)
+    bins += _HISTOGRAM_BINS * np.arange(len(bins))[:, None]
+    counts = np.bincount(bins.reshape(-1), minlength=_HISTOGRAM_BINS * len(bins))
+    counts = counts.reshape(-1, _HISTOGRAM_BINS)
+    wide = (10 * counts >= counts.max(axis=1, keepdims=True)).sum(axis=1, dtype=np.float32)
+    return wide * bin_width
+
+
+def _vibration(spectra: Floats) -> Floats:
+    """The highest peak, at a snore's pitch, of the autocorrelation of the flattened spectrum.
+
+    Flattening (log spectrum less its running mean) keeps a resonance of the chest or the
+    stethoscope from passing for a pitch. Noise of any colour gives about 0.24.
+    """
+    log_spectra = np.log(spectra[:, :_VIBRATION_BINS] + np.float32(TINY_POWER))
+    return (_pitch_weights() @ log_spectra.T).max(axis=0)
+
+
+@cache
+def _pitch_weights() -> Floats:
+    bins = np.arange(_VIBRATION_BINS)
+    first = 8  # 31 Hz: rumble lies below
+    near = (np.abs(bins[:, None] - bins) <= 12) & (bins >= _OFFSET_BINS)
+    flatten = np.eye(_VIBRATION_BINS) - near / near.sum(axis=1, keepdims=True)
+    cosines = np.cos(2 * np.pi * _PITCH_LAGS[:, None] * bins[first:] / WINDOW)
+    return (cosines @ flatten[first:] / (_VIBRATION_BINS - first)).astype(np.float32)
+
+
+def _second_lowest(short_powers: Floats) -> Floats:
+    """Of the eight short windows in each frame, the second quietest: it misses beats and clicks."""
+    per_frame = WINDOW // SHORT_WINDOW
+    frames = (short_powers.shape[1] - per_frame) // 2 + 1
+    lowest = second = np.full((len(short_powers), frames), np.inf, np.float32)
+    for position in range(per_frame):
+        power = short_powers[:, position::2][:, :frames]
+        second = np.minimum(second, np.maximum(lowest, power))
+        lowest = np.minimum(lowest, power)
+    return second

@@ -1,0 +1,201 @@
+"""The one pass over the raw samples. Frame k is centred on k * FRAME_S."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from acquisition.channels import ChannelChoice
+from acquisition.recording import BLOCK_SAMPLES, Floats, Recording
+from cardiorespiratory.characteristics import (
+    FRAME_S,
+    HOP,
+    HOPS_PER_WINDOW,
+    NARROW_BANDS_HZ,
+    PAPER_BANDS_HZ,
+    RATE_HZ,
+    TINY_POWER,
+    hann,
+    measure,
+)
+from cardiorespiratory.series import smooth
+from cardiorespiratory.streams import ExtremesStream, Resampler, WindowStream
+
+FRAMES_PER_TICK = 4
+TICK_S = FRAME_S * FRAMES_PER_TICK
+"""The step of the slow series that follow breathing."""
+
+_SMOOTHING_TAPS = 5
+_BATCH_FRAMES = 256  # the spectra of one batch fit the processor's cache
+
+
+@dataclass(frozen=True)
+class SoundFrames:
+    """Characteristics of the sound. Levels are in dB over one unit of the file, squared.
+
+    The first seven are smoothed. A band that lies mostly above the source's Nyquist frequency
+    is NaN.
+    """
+
+    power_db: Floats
+    """P, 0.1 to 2 kHz."""
+    very_low_db: Floats
+    """P_VL, 0 to 0.1 kHz."""
+    low_db: Floats
+    """P_L, 0 to 0.3 kHz."""
+    middle_db: Floats
+    """P_M, 0.3 to 0.8 kHz."""
+    high_db: Floats
+    """P_H, 0.8 to 2 kHz."""
+    rms: Floats
+    """S_RMS."""
+    histogram_width: Floats
+    """S_HIS, the width of the amplitude histogram at a tenth of its height."""
+    vibration: Floats
+    """How pitched the sound is."""
+    heart_power: Floats
+    """Power from 20 to 100 Hz in 32 ms windows: two values a frame."""
+    between_beats_db: Floats
+    """Shape (bands, frames): the level between heart sounds in each of `narrow_bands_hz`."""
+    narrow_bands_hz: tuple[tuple[int, int], ...]
+    extremes: Floats
+    """Shape (2, frames): the lowest and highest raw sample; NaN where samples are missing."""
+
+
+@dataclass(frozen=True)
+class BendFrames:
+    """The bending signal at the frame rate."""
+
+    position: Floats
+    """The Hann-weighted mean over each window, from an arbitrary zero."""
+    extremes: Floats
+    """As in `SoundFrames`."""
+    source_rate_hz: float
+
+
+@dataclass(frozen=True)
+class Frames:
+    """All that later stages know of a recording."""
+
+    duration_s: float
+    sound: SoundFrames | None
+    bend: BendFrames | None
+
+
+def frame_count(duration_s: float) -> int:
+    return int(np.ceil(round(duration_s / FRAME_S, 6)))
+
+
+class _Framer:
+    """Feeds blocks of one channel, resampled and cut into windows, to a measuring function."""
+
+    def __init__(
+        self, rate_hz: float, hop: int, measure_hops: Callable[[Floats], dict[str, Floats]]
+    ) -> None:
+        self.rate_hz = rate_hz
+        self._resampler = Resampler(rate_hz, hop / FRAME_S)
+        self._windows = WindowStream(hop, HOPS_PER_WINDOW)
+        self._extremes = ExtremesStream(rate_hz, FRAME_S)
+        self._measure = measure_hops
+        self._parts: dict[str, list[Floats]] = {}
+
+    def push(self, samples: Floats, *, last: bool = False) -> None:
+        """Take the next samples of the channel, any number of them."""
+        self._extremes.push(samples)
+        hops = self._windows.push(self._resampler.push(samples, last=last))
+        overlap = HOPS_PER_WINDOW - 1
+        for first in range(0, len(hops) - overlap, _BATCH_FRAMES):
+            batch = hops[first : first + _BATCH_FRAMES + overlap]
+            for name, values in self._measure(batch).items():
+                self._parts.setdefault(name, []).append(values)
+
+    def _columns(self, count: int) -> dict[str, Floats]:
+        """End the stream. Frames whose window juts out of the recording repeat their neighbour."""
+        self.push(np.empty(0, np.float32), last=True)
+        columns = {"extremes": self._extremes.at(np.arange(count) * FRAME_S)}
+        for name in list(self._parts):
+            values = np.concatenate(self._parts.pop(name), axis=-1)
+            windows = np.arange(count) - HOPS_PER_WINDOW // 2
+            columns[name] = values.take(windows, axis=-1, mode="clip")
+        return columns
+
+
+class SoundFramer(_Framer):
+    """Sound in, `SoundFrames` out."""
+
+    def __init__(self, rate_hz: float) -> None:
+        super().__init__(rate_hz, HOP, measure)
+
+    def finish(self, count: int) -> SoundFrames:
+        columns = self._columns(count)
+        nyquist_hz = min(self.rate_hz, RATE_HZ) / 2
+        levels = {
+            f"{name}_db": smooth(_to_db(columns.pop(name)), _SMOOTHING_TAPS)
+            if name == "power" or low + high <= 2 * nyquist_hz
+            else np.full(count, np.nan, np.float32)
+            for name, (low, high) in PAPER_BANDS_HZ.items()
+        }
+        bands_hz = tuple(band for band in NARROW_BANDS_HZ if band[1] <= nyquist_hz)
+        return SoundFrames(
+            **levels,
+            rms=smooth(columns["rms"], _SMOOTHING_TAPS),
+            histogram_width=smooth(columns["histogram_width"], _SMOOTHING_TAPS),
+            vibration=columns["vibration"],
+            heart_power=columns["heart"].T.reshape(-1),
+            between_beats_db=_to_db(columns["between_beats"][: len(bands_hz)]),
+            narrow_bands_hz=bands_hz,
+            extremes=columns["extremes"],
+        )
+
+
+class BendFramer(_Framer):
+    """Bending in, `BendFrames` out."""
+
+    def __init__(self, rate_hz: float) -> None:
+        super().__init__(rate_hz, int(np.clip(round(rate_hz * FRAME_S), 4, HOP)), _window_means)
+
+    def finish(self, count: int) -> BendFrames:
+        return BendFrames(**self._columns(count), source_rate_hz=self.rate_hz)
+
+
+def extract_frames(
+    recording: Recording,
+    choice: ChannelChoice,
+    *,
+    progress: Callable[[float], None] | None = None,
+    block_samples: int = BLOCK_SAMPLES,
+) -> Frames:
+    """Read the chosen channels once. `progress` is told the share that has been read."""
+    sound = bend = None
+    framers: dict[int, _Framer] = {}
+    if choice.sound is not None:
+        sound = framers[choice.sound] = SoundFramer(recording.channels[choice.sound].rate_hz)
+    if choice.bend is not None:
+        bend = framers[choice.bend] = BendFramer(recording.channels[choice.bend].rate_hz)
+    read_s = 0.0
+    for block in recording.blocks(list(framers), block_samples=block_samples):
+        for framer, samples in zip(framers.values(), block, strict=True):
+            framer.push(samples)
+        read_s += len(samples) / framer.rate_hz
+        if progress:
+            progress(min(1.0, read_s / recording.duration_s))
+    count = frame_count(recording.duration_s)
+    return Frames(
+        recording.duration_s,
+        sound.finish(count) if sound else None,
+        bend.finish(count) if bend else None,
+    )
+
+
+def _window_means(hops: Floats) -> dict[str, Floats]:
+    window = hann(HOPS_PER_WINDOW * hops.shape[1])
+    quarters = (window / window.sum()).reshape(HOPS_PER_WINDOW, -1) @ hops.T
+    count = len(hops) - HOPS_PER_WINDOW + 1
+    return {"position": np.sum([row[i : i + count] for i, row in enumerate(quarters)], axis=0)}
+
+
+def _to_db(power: Floats) -> Floats:
+    power += np.float32(TINY_POWER)
+    np.log10(power, out=power)
+    power *= 10
+    return power

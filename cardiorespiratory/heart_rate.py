@@ -1,0 +1,109 @@
+"""Heart rate each second, from the envelope of the heart sounds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from acquisition.recording import Floats
+from cardiorespiratory.characteristics import FRAME_S, TINY_POWER, hann
+from cardiorespiratory.frames import SoundFrames
+from cardiorespiratory.periodicity import (
+    band_spectra,
+    comb_scores,
+    map_windows,
+    peak_rates,
+    rate_grid,
+    track,
+)
+from cardiorespiratory.series import Mask, bridged, running_mean, running_quantile
+from cardiorespiratory.thresholds import Checked, choice, number
+
+_ENVELOPE_S = FRAME_S / 2
+_COMB_WINDOW_S = 4.0  # short enough to follow the dip and rise around an apnea
+_COMB_BAND_HZ = (0.5, 8.0)
+_FFT_WINDOW_S = 8.0
+_RESTING_BPM = 70.0
+_CONTEXT_S = 300
+_CLARITY_S = 21
+
+
+@dataclass(frozen=True)
+class HeartSettings(Checked):
+    method: str = choice("comb", "fft")
+    """The tracked harmonic comb, or the FFT peak of P_VL."""
+    min_bpm: float = number(36.0, 30, 60)
+    """Below the dip of a trained sleeper's heart in an apnea."""
+    max_bpm: float = number(180.0, 100, 240)
+    """Above the rise after an arousal."""
+    min_clarity: float = number(0.28, 0, 1)
+    """Mean comb score under which no rate is given. Noise reaches about 0.27."""
+
+
+@dataclass(frozen=True)
+class HeartRate:
+    """One value a second; NaN where no heart is heard."""
+
+    bpm: Floats
+    """By the method that the settings choose."""
+    comb_bpm: Floats
+    fft_bpm: Floats
+    clarity: Floats
+    """The comb's score along its track: about 1 for a clean, even beat."""
+
+
+def estimate_heart_rate(
+    sound: SoundFrames, usable: Mask, times_s: Floats, settings: HeartSettings
+) -> HeartRate:
+    """Both of the paper's methods at `times_s`. `usable` has one value a frame.
+
+    Departures from the paper: the comb reads a 32 ms envelope up to 8 Hz, which tells S1 from S2
+    better than P_VL up to 5 Hz, and its rate is tracked through the night.
+    """
+    comb_bpm, score = _comb_rate(sound, usable, times_s, settings)
+    heard = usable[np.round(times_s / FRAME_S).astype(np.intp).clip(max=len(usable) - 1)]
+    clarity = np.full_like(score, np.nan)
+    clarity[heard] = running_mean(score[heard], _CLARITY_S)
+    known = clarity >= settings.min_clarity
+    rates = {
+        "comb": np.where(known, comb_bpm, np.nan),
+        "fft": np.where(known, _fft_rate(sound, usable, times_s, settings), np.nan),
+    }
+    return HeartRate(rates[settings.method], rates["comb"], rates["fft"], clarity)
+
+
+def _comb_rate(
+    sound: SoundFrames, usable: Mask, times_s: Floats, settings: HeartSettings
+) -> tuple[Floats, Floats]:
+    rates_bpm = rate_grid(settings.min_bpm, settings.max_bpm, 1.015)
+
+    def score(windows: Floats) -> Floats:
+        tapered = windows * hann(windows.shape[1])
+        return comb_scores(*band_spectra(tapered, _ENVELOPE_S, _COMB_BAND_HZ, 256), rates_bpm)
+
+    envelope = _beat_envelope(sound.heart_power, np.repeat(usable, 2))
+    scores = map_windows(envelope, _ENVELOPE_S, times_s, _COMB_WINDOW_S, score)
+    resting_bpm = np.full(len(times_s), _RESTING_BPM)
+    bpm, _ = track(scores, rates_bpm, resting_bpm, pull=0.1, inertia=1.4)
+    # The minutes around each second then keep snoring from dragging the track an octave off.
+    return track(scores, rates_bpm, running_quantile(bpm, _CONTEXT_S), pull=0.3, inertia=1.0)
+
+
+def _beat_envelope(power: Floats, usable: Mask) -> Floats:
+    """Each sound's rise over its surroundings, scaled so that a loud noise weighs as one beat."""
+    power = np.where(usable, power + np.float32(TINY_POWER), np.nan)
+    envelope = bridged(np.log1p(power / running_quantile(power, 2 / _ENVELOPE_S)))
+    envelope -= running_mean(envelope, 1.5 / _ENVELOPE_S)
+    envelope /= np.sqrt(np.abs(running_mean(np.square(envelope), 1.5 / _ENVELOPE_S)) + 1e-6)
+    envelope[~usable] = 0
+    return envelope
+
+
+def _fft_rate(sound: SoundFrames, usable: Mask, times_s: Floats, settings: HeartSettings) -> Floats:
+    level_db = bridged(np.where(usable, sound.very_low_db, np.nan))
+    band_hz = (settings.min_bpm / 60, settings.max_bpm / 60)
+
+    def peak(windows: Floats) -> Floats:
+        return peak_rates(*band_spectra(windows * hann(windows.shape[1]), FRAME_S, band_hz, 512))
+
+    swing_db = level_db - running_mean(level_db, 2 / FRAME_S)
+    return map_windows(swing_db, FRAME_S, times_s, _FFT_WINDOW_S, peak)
