@@ -1,0 +1,1 @@
+"""Simulated nights with their truth. Nothing here may import the detector."""

@@ -1,0 +1,136 @@
+"""What happens when in a simulated night: events, turns and bouts of snoring."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bench.simulator.sleeper import Sleeper
+
+EVENT_TYPES = ("obstructive", "central", "mixed", "hypopnea")
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A kind of patient."""
+
+    events_per_h: float
+    type_shares: tuple[float, float, float, float] = (0.4, 0.15, 0.15, 0.3)
+    """In the order of EVENT_TYPES."""
+
+
+PRESETS = {
+    "healthy": Preset(1.5, (0.2, 0.3, 0.0, 0.5)),
+    "mild": Preset(10),
+    "moderate": Preset(22),
+    "severe": Preset(50),
+    "central": Preset(30, (0.05, 0.8, 0.1, 0.05)),
+}
+
+_DURATIONS_S = {
+    "obstructive": (12, 50),
+    "central": (12, 30),
+    "mixed": (20, 50),
+    "hypopnea": (13, 45),
+}
+_SHORTEST_GAP_S = 16.0
+_TURNS_PER_H = 2.0
+
+
+@dataclass(frozen=True)
+class TrueEvent:
+    onset_s: float
+    duration_s: float
+    type: str
+    airflow: float
+    """Airflow in the event over ordinary airflow."""
+    effort: float
+    """Chest movement, where there is any, over ordinary movement."""
+
+    @property
+    def end_s(self) -> float:
+        return self.onset_s + self.duration_s
+
+
+@dataclass(frozen=True)
+class Turn:
+    """A change of position, and the gains that hold after it."""
+
+    onset_s: float
+    duration_s: float
+    sound_gain: float
+    bend_gain: float
+    """Negative where the polarity is reversed."""
+
+
+@dataclass(frozen=True)
+class Script:
+    duration_s: int
+    events: tuple[TrueEvent, ...]
+    turns: tuple[Turn, ...]
+    snoring_s: tuple[tuple[float, float], ...]
+    """Start and end of each bout."""
+
+
+def draw_script(
+    preset: Preset, sleeper: Sleeper, duration_s: int, rng: np.random.Generator
+) -> Script:
+    events = _draw_events(preset, duration_s, rng)
+    turns = _draw_turns(events, duration_s, rng)
+    return Script(duration_s, events, turns, draw_snoring(sleeper, duration_s, rng))
+
+
+def _draw_events(
+    preset: Preset, duration_s: int, rng: np.random.Generator
+) -> tuple[TrueEvent, ...]:
+    """Clusters of back-to-back events, with the spare time spread between the clusters."""
+    count = round(preset.events_per_h * duration_s / 3600)
+    types = [str(kind) for kind in rng.choice(EVENT_TYPES, count, p=preset.type_shares)]
+    lengths_s = np.array([np.exp(rng.uniform(*np.log(_DURATIONS_S[kind]))) for kind in types])
+    gaps_s = _SHORTEST_GAP_S + rng.exponential(10, count + 1)
+    spare_s = max(0.0, duration_s - lengths_s.sum() - gaps_s.sum() - 60)
+    pauses = rng.exponential(1, count + 1) * (rng.random(count + 1) < 0.35) + 1e-9
+    gaps_s += spare_s * pauses / pauses.sum()
+    ends_s = 40 + np.cumsum(gaps_s[:-1] + lengths_s)
+    return tuple(
+        TrueEvent(
+            round(float(end_s - length_s), 2), round(float(length_s), 2), kind, *_depth(kind, rng)
+        )
+        for kind, end_s, length_s in zip(types, ends_s, lengths_s, strict=True)
+        if end_s < duration_s - _SHORTEST_GAP_S
+    )
+
+
+def _depth(kind: str, rng: np.random.Generator) -> tuple[float, float]:
+    if kind == "hypopnea":
+        return rng.uniform(0.3, 0.6), rng.uniform(0.5, 0.8)
+    if kind == "central":
+        return 0.0, 0.0
+    return rng.uniform(0, 0.08), rng.uniform(0.25, 0.9)
+
+
+def _draw_turns(
+    events: tuple[TrueEvent, ...], duration_s: int, rng: np.random.Generator
+) -> tuple[Turn, ...]:
+    """Turns at random times. One that would fall in an event follows it, as in an arousal."""
+    turns: list[Turn] = []
+    count = rng.poisson(_TURNS_PER_H * duration_s / 3600)
+    for onset_s in np.sort(rng.uniform(0, duration_s, count)).tolist():
+        length_s = rng.uniform(4, 10)
+        for event in events:
+            if event.onset_s - length_s - 3 < onset_s < event.end_s + 2:
+                onset_s = event.end_s + 2
+        if not turns or onset_s > turns[-1].onset_s + 30:
+            bend_gain = 2 ** rng.uniform(-0.8, 0.8) * float(rng.choice([-1, 1]))
+            turns.append(Turn(onset_s, length_s, 2 ** rng.uniform(-0.7, 0.7), bend_gain))
+    return tuple(turns)
+
+
+def draw_snoring(
+    sleeper: Sleeper, duration_s: int, rng: np.random.Generator
+) -> tuple[tuple[float, float], ...]:
+    edges_s = np.cumsum(np.r_[0, 40 + rng.exponential(240, duration_s // 40 + 1)]).tolist()
+    return tuple(
+        (start_s, end_s)
+        for start_s, end_s in zip(edges_s, edges_s[1:], strict=False)
+        if start_s < duration_s and rng.random() < sleeper.snoring_share
+    )

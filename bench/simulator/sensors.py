@@ -1,0 +1,157 @@
+"""Render a body as the microphone and the bending sensor would record it.
+
+Spectra are in dB per hertz at the frequencies given. Their shapes, and the levels of heart,
+breath and background against each other, follow the medians of real stethoscope recordings.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.fft
+
+from acquisition.edf_writer import OutputChannel
+from acquisition.recording import Floats
+from bench.simulator.body import TRACE_HZ, Body, wander
+from bench.simulator.sleeper import Sleeper
+
+RATE_HZ = 4000
+CHANNELS = (OutputChannel("Sound", "V", 5.0), OutputChannel("Bend", "V", 5.0))
+
+_HEART_V = 0.25
+_CHEST_V = 0.4
+_BLOCK_S = 20
+
+_HERTZ = (5, 20, 60, 130, 200, 300, 420, 600, 820, 1120, 1550, 2000)
+_BACKGROUND = (-40, -34, -41, -55, -63, -67, -72, -75, -77, -79, -81, -82)
+_INSPIRATION = (-70, -58, -46, -43, -46, -51, -58, -63, -68, -74, -80, -84)
+_EXPIRATION = (-70, -56, -44, -42, -47, -54, -62, -67, -70, -74, -80, -84)
+_RASP = (-80, -70, -60, -56, -56, -58, -60, -61, -58, -56, -57, -62)
+_RUBBING = (-22, -18, -20, -25, -29, -33, -37, -41, -45, -49, -53, -57)
+_SNORE = (-80, -58, -43, -43, -46, -50, -54, -54, -58, -64, -70, -74)
+
+
+class Sensors:
+    """Both channels of one sleeper. Any stretch can be rendered, in any order."""
+
+    def __init__(self, body: Body, sleeper: Sleeper, rng: np.random.Generator) -> None:
+        size = len(body.chest)
+        breath = 10 ** (sleeper.breath_db / 20)
+        loudness = breath * np.abs(body.airflow) ** sleeper.flow_exponent
+        outward = 10 ** (sleeper.expiration_db / 20)
+        background = np.full(size, 10 ** (sleeper.noise_db / 20), np.float32)
+        rubbing = body.movement * np.exp(0.8 * wander(size, 0.2, rng))
+        self._sources = [
+            (_noise(_BACKGROUND, rng), background * np.exp(0.04 * wander(size, 20, rng))),
+            (_noise(_INSPIRATION, rng), loudness * (body.airflow > 0)),
+            (_noise(_EXPIRATION, rng), loudness * (body.airflow < 0) * outward),
+            (_noise(_RASP, rng), breath * body.rasp),
+            (_noise(_RUBBING, rng), rubbing),
+            (_snore(sleeper.snore_hz, rng), breath * body.snore),
+        ]
+        self._body = body
+        self._heart_sounds = [
+            (body.beats_s, 1.0, _heart_sounds(sleeper.first_sound_hz, 0.022, rng)),
+            (
+                body.beats_s + 0.33 * np.sqrt(np.gradient(body.beats_s)),
+                10 ** (sleeper.second_sound_db / 20),
+                _heart_sounds(1.35 * sleeper.first_sound_hz, 0.015, rng),
+            ),
+        ]
+        self._bend = _bend_trace(body, sleeper, rng)
+        self._bend_noise = rng.normal(0, 0.004, 100_003).astype(np.float32)
+
+    def blocks(self) -> Iterator[tuple[Floats, Floats]]:
+        """The whole night as blocks of sound and bending, in volts."""
+        duration_s = len(self._body.chest) // TRACE_HZ
+        for start_s in range(0, duration_s, _BLOCK_S):
+            yield self.render(start_s, min(start_s + _BLOCK_S, duration_s))
+
+    def render(self, start_s: int, end_s: int) -> tuple[Floats, Floats]:
+        span = slice(start_s * TRACE_HZ, end_s * TRACE_HZ + 1)
+        first, size = start_s * RATE_HZ, (end_s - start_s) * RATE_HZ
+        sound = self._heart(first, size)
+        for loop, amplitude in self._sources:
+            if amplitude[span].any():
+                sound += _looped(loop, first, size) * _upsampled(amplitude[span])
+        sound *= _upsampled(_HEART_V * self._body.sound_gain[span])
+        bend = _upsampled(self._bend[span]) + _looped(self._bend_noise, first, size)
+        return sound, _CHEST_V * bend
+
+    def _heart(self, first: int, size: int) -> Floats:
+        margin = RATE_HZ // 2
+        sound = np.zeros(size + 2 * margin, np.float32)
+        for times_s, amplitude, shapes in self._heart_sounds:
+            limits_s = np.array([first - margin / 2, first + size + margin / 2]) / RATE_HZ
+            for beat in range(*np.searchsorted(times_s, limits_s)):
+                shape = shapes[beat % len(shapes)]
+                start = round(times_s[beat] * RATE_HZ) - first + margin - len(shape) // 2
+                sound[start : start + len(shape)] += amplitude * shape
+        return sound[margin:-margin]
+
+
+def _bend_trace(body: Body, sleeper: Sleeper, rng: np.random.Generator) -> Floats:
+    size = len(body.chest)
+    phase = np.interp(np.arange(size) / TRACE_HZ, body.beats_s, np.arange(len(body.beats_s)))
+    pulse = (np.sin(2 * np.pi * phase) + 0.6 * np.sin(4 * np.pi * phase + 1)) / 2.7
+    wall = body.chest + 10 ** (sleeper.pulse_db / 20) * pulse + 0.01 * wander(size, 1, rng)
+    lurch = 2.5 * body.movement * wander(size, 1.2, rng)
+    return (body.bend_gain * wall + lurch + 0.4 * wander(size, 90, rng)).astype(np.float32)
+
+
+def _shaped(signal: Floats, spectrum_db: tuple[int, ...]) -> Floats:
+    """Give a white signal of unit variance this spectrum. The result loops without a seam."""
+    hertz = np.fft.rfftfreq(len(signal), 1 / RATE_HZ)
+    level_db = np.interp(np.log(hertz + 1e-9), np.log(_HERTZ), spectrum_db)
+    gain = np.sqrt(RATE_HZ / 2) * 10 ** (level_db / 20)
+    return scipy.fft.irfft(scipy.fft.rfft(signal) * gain, len(signal)).astype(np.float32)
+
+
+def _loop_size(rng: np.random.Generator) -> int:
+    """Two to three minutes, different for each source, so that the mix never repeats."""
+    return scipy.fft.next_fast_len(int(rng.integers(120, 180) * RATE_HZ))
+
+
+def _noise(spectrum_db: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    return _shaped(rng.normal(size=_loop_size(rng)), spectrum_db)
+
+
+def _snore(pitch_hz: float, rng: np.random.Generator) -> Floats:
+    """The flaps of the soft palate: pulses at a wandering pitch, with jitter and turbulence."""
+    size = _loop_size(rng)
+    drift = _upsampled(wander(size * TRACE_HZ // RATE_HZ + 2, 1.5, rng))[:size]
+    cycles = np.cumsum(pitch_hz * np.exp(0.12 * drift) / RATE_HZ, dtype=np.float64)
+    beats = np.arange(cycles[-1] - 1)
+    pulses = np.zeros(size)
+    jittered = np.searchsorted(cycles, beats + rng.normal(0, 0.03, len(beats)))
+    pulses[jittered] = rng.lognormal(0, 0.25, len(beats))
+    pulses = (pulses - pulses.mean()) / pulses.std()
+    return _shaped(0.93 * pulses + 0.37 * rng.normal(size=size), _SNORE)
+
+
+def _heart_sounds(pitch_hz: float, width_s: float, rng: np.random.Generator) -> list[Floats]:
+    """Variants of one heart sound: a low thump, and a shorter valve click that passes 100 Hz."""
+    times_s = np.arange(-400, 400) / RATE_HZ
+    overtones = np.array([1, 1.9, 3.1, 5, 8, 13])[:, None]
+    amplitudes = np.array([1.5, 0.6, 0.28, 0.09, 0.035, 0.012])[:, None]
+    phases = rng.uniform(0, 2 * np.pi, overtones.shape)
+    variants = []
+    for _ in range(53):
+        angles = 2 * np.pi * pitch_hz * rng.lognormal(0, 0.06) * overtones * times_s
+        envelopes = np.exp(-0.5 * np.square(times_s / width_s) * overtones)
+        waves = amplitudes * envelopes * np.sin(angles + phases + rng.normal(0, 0.4, phases.shape))
+        variants.append((rng.lognormal(0, 0.15) * waves.sum(axis=0)).astype(np.float32))
+    return variants
+
+
+def _looped(loop: Floats, first: int, size: int) -> Floats:
+    start = first % len(loop)
+    if start + size <= len(loop):
+        return loop[start : start + size]
+    return loop.take(np.arange(start, start + size), mode="wrap")
+
+
+def _upsampled(trace: Floats) -> Floats:
+    """From TRACE_HZ to RATE_HZ by straight lines, without the last value."""
+    ramp = np.linspace(0, 1, RATE_HZ // TRACE_HZ, endpoint=False, dtype=np.float32)
+    trace = trace.astype(np.float32)
+    return (trace[:-1, None] + np.diff(trace)[:, None] * ramp).reshape(-1)

@@ -1,0 +1,127 @@
+"""Airflow as the sound shows it and effort as the chest shows it, at the tick rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from acquisition.recording import Floats
+from cardiorespiratory.characteristics import FRAME_S
+from cardiorespiratory.frames import FRAMES_PER_TICK, TICK_S, BendFrames, Frames, SoundFrames
+from cardiorespiratory.quality import Quality
+from cardiorespiratory.series import (
+    Mask,
+    bridged,
+    known_quantile,
+    running_mean,
+    running_quantile,
+    smooth,
+    thinned,
+    widen,
+)
+from cardiorespiratory.thresholds import Checked, number
+
+_USUAL_BREATH_S = 4.0
+_BACKGROUND_WINDOW_S = 60.0
+_BACKGROUND_QUANTILE = 0.1
+_BACKGROUND_MARGIN = 1.25  # from the quantile of a noisy level up to its mean, and a little more
+_PULSE_FILTER_S = 0.45  # takes 25 dB more from a pulse of 55 bpm than from a breath
+
+
+@dataclass(frozen=True)
+class BreathSettings(Checked):
+    flow_exponent: float = number(1.75, 1, 3)
+    """The amplitude of breath sound grows as airflow to this power."""
+    audible_db: float = number(3.0, 1, 20)
+    """A band holds breath sound when it rises this far over its background."""
+    snore_vibration: float = number(0.37, 0.2, 1)
+    """Pitch strength of a snore. Noise gives 0.24; real chest breaths seldom pass 0.37."""
+    snore_swing_db: float = number(10.0, 3, 30)
+    """The least swing of P in a snore, from the paper's table."""
+    obstructive_swing_db: float = number(15.0, 5, 50)
+    """The least swing of P in an obstructive snore, from the paper's table."""
+
+
+@dataclass(frozen=True)
+class Ventilation:
+    """One value a tick, in arbitrary units; NaN where the channel is absent or unusable."""
+
+    breath_s: float
+    """The typical length of a breath."""
+    level: Floats
+    """Power between the heartbeats, weighted toward the bands that carry this night's breaths."""
+    background: Floats
+    """What `level` is in the pauses of breathing."""
+    snoring: Mask
+    airflow: Floats
+    """The size of the airflow that `level` implies. A snore counts as no more than a deep breath."""
+    chest: Floats
+    """The position of the chest wall without the pulse. Its polarity is unknown."""
+    effort: Floats
+    """The speed of the chest wall without its drift."""
+
+    def per_breath(self, series: Floats) -> Floats:
+        """The mean of a series over the breath around each tick."""
+        size = self.breath_s / TICK_S
+        mean = running_mean(running_mean(bridged(series), size), size / 2)
+        return np.where(np.isnan(series), np.nan, np.maximum(mean, 0))
+
+
+def ticks(start_s: float, end_s: float) -> slice:
+    """The ticks from one time to another, clipped at the start of the recording."""
+    return slice(max(0, round(start_s / TICK_S)), max(0, round(end_s / TICK_S)))
+
+
+def measure_ventilation(
+    frames: Frames, quality: Quality, rate_per_min: Floats, settings: BreathSettings
+) -> Ventilation:
+    typical_per_min = known_quantile(rate_per_min)
+    breath_s = _USUAL_BREATH_S if np.isnan(typical_per_min) else 60 / typical_per_min
+    absent = np.full(len(quality.valid[::FRAMES_PER_TICK]), np.nan, np.float32)
+    level = background = airflow = chest = effort = absent
+    snoring = np.zeros(len(absent), bool)
+    if frames.sound and quality.sound[::FRAMES_PER_TICK].any():
+        pitched = thinned(smooth(frames.sound.vibration, 9), FRAMES_PER_TICK)
+        level = _level(frames.sound, quality.sound, pitched < settings.snore_vibration)
+        background = _BACKGROUND_MARGIN * running_quantile(
+            smooth(level, 3), _BACKGROUND_WINDOW_S / TICK_S, _BACKGROUND_QUANTILE
+        )
+        # Hum is pitched too, but does not rise over the background.
+        snoring = widen((pitched >= settings.snore_vibration) & (level > 4 * background), 1)
+        airflow = _airflow(level, background, snoring, settings)
+    if frames.bend and quality.bend[::FRAMES_PER_TICK].any():
+        chest, effort = _chest(frames.bend, quality.bend, breath_s)
+    return Ventilation(breath_s, level, background, snoring, airflow, chest, effort)
+
+
+def _level(sound: SoundFrames, usable: Mask, unpitched: Mask) -> Floats:
+    """Each band counts by its width and by how far breathing lifts it over its own background."""
+    known = usable[::FRAMES_PER_TICK]
+    sample = known & unpitched if (known & unpitched).sum() > known.sum() / 4 else known
+    level = np.zeros(len(known), np.float32)
+    for band_db, (low_hz, high_hz) in zip(
+        sound.between_beats_db, sound.narrow_bands_hz, strict=True
+    ):
+        band_db = thinned(bridged(np.where(usable, band_db, np.nan)), FRAMES_PER_TICK)
+        quiet_db, loud_db = np.quantile(smooth(band_db, 5)[sample], [0.1, 0.9])
+        weight = np.sqrt(high_hz - low_hz) * (1.01 - 10 ** ((quiet_db - loud_db) / 20)) ** 2
+        level += weight * 10 ** (np.clip(band_db - quiet_db, -150, 150) / 10)
+    return np.where(known, level, np.nan)
+
+
+def _airflow(level: Floats, background: Floats, snoring: Mask, settings: BreathSettings) -> Floats:
+    # The median takes out the short noises of blocked efforts and of rubbing.
+    excess = np.maximum(running_quantile(level, 1.25 / TICK_S) - background, 0)
+    airflow = np.where(np.isnan(level), np.nan, excess ** (0.5 / settings.flow_exponent))
+    plain = np.where(snoring | (excess < background), np.nan, airflow)
+    deep_breath = running_quantile(plain, 120 / TICK_S, 0.9)
+    return np.where(snoring, np.fmin(airflow, deep_breath), airflow)
+
+
+def _chest(bend: BendFrames, usable: Mask, breath_s: float) -> tuple[Floats, Floats]:
+    position = bridged(np.where(usable, bend.position, np.nan))
+    chest = ndimage.gaussian_filter1d(position, _PULSE_FILTER_S / FRAME_S, mode="nearest")
+    speed = np.gradient(chest)[::FRAMES_PER_TICK] / FRAME_S
+    effort = np.abs(speed - running_quantile(speed, 2 * breath_s / TICK_S))
+    known = usable[::FRAMES_PER_TICK]
+    return np.where(known, chest[::FRAMES_PER_TICK], np.nan), np.where(known, effort, np.nan)
