@@ -8,6 +8,7 @@ from acquisition.recording import Floats
 from cardiorespiratory.characteristics import FRAME_S, TINY_POWER, hann
 from cardiorespiratory.frames import SoundFrames
 from cardiorespiratory.periodicity import (
+    MIN_SIGNAL_S,
     band_spectra,
     comb_scores,
     map_windows,
@@ -52,13 +53,16 @@ class HeartRate:
 
 
 def estimate_heart_rate(
-    sound: SoundFrames, usable: Mask, times_s: Floats, settings: HeartSettings
+    sound: SoundFrames | None, usable: Mask, times_s: Floats, settings: HeartSettings
 ) -> HeartRate:
     """Both of the paper's methods at `times_s`. `usable` has one value a frame.
 
     Departures from the paper: the comb reads a 32 ms envelope up to 8 Hz, which tells S1 from S2
     better than P_VL up to 5 Hz, and its rate is tracked through the night.
     """
+    if sound is None or usable.sum() * FRAME_S < MIN_SIGNAL_S:
+        unknown = np.full(len(times_s), np.nan, np.float32)
+        return HeartRate(unknown, unknown, unknown, unknown)
     comb_bpm, score = _comb_rate(sound, usable, times_s, settings)
     heard = usable[np.round(times_s / FRAME_S).astype(np.intp).clip(max=len(usable) - 1)]
     clarity = np.full_like(score, np.nan)

@@ -9,6 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from acquisition.recording import Floats
 from cardiorespiratory.series import Indices, odd
 
+MIN_SIGNAL_S = 9.9
+"""A rate needs ten seconds of signal, give or take a frame."""
+
 _BATCH_WINDOWS = 512
 _PATH_CHUNK = 300
 _PATH_OVERLAP = 40

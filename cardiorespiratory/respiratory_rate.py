@@ -9,6 +9,7 @@ from acquisition.recording import Floats
 from cardiorespiratory.characteristics import FRAME_S, hann
 from cardiorespiratory.frames import FRAMES_PER_TICK, TICK_S, Frames, SoundFrames
 from cardiorespiratory.periodicity import (
+    MIN_SIGNAL_S,
     band_spectra,
     comb_scores,
     map_windows,
@@ -64,7 +65,7 @@ def estimate_respiratory_rate(
 
     def each_second(per_min: Floats, usable: Mask) -> Floats:
         nearest = per_min[(times_s / _STEP_S).astype(np.intp).clip(max=len(steps_s) - 1)]
-        return np.where(usable[each_frame], nearest, np.nan)
+        return np.where(usable[each_frame] & (usable.sum() * FRAME_S >= MIN_SIGNAL_S), nearest, np.nan)
 
     def tracked(scores: Floats) -> Floats:
         resting = np.full(len(steps_s), _RESTING_PER_MIN)

@@ -34,8 +34,8 @@ class BreathSettings(Checked):
     """The amplitude of breath sound grows as airflow to this power."""
     audible_db: float = number(3.0, 1, 20)
     """A band holds breath sound when it rises this far over its background."""
-    snore_vibration: float = number(0.37, 0.2, 1)
-    """Pitch strength of a snore. Noise gives 0.24; real chest breaths seldom pass 0.37."""
+    snore_vibration: float = number(0.38, 0.2, 1)
+    """Pitch strength of a snore. Noise gives 0.24; 95% of real chest breaths stay under 0.38."""
     snore_swing_db: float = number(10.0, 3, 30)
     """The least swing of P in a snore, from the paper's table."""
     obstructive_swing_db: float = number(15.0, 5, 50)
@@ -57,8 +57,12 @@ class Ventilation:
     """The size of the airflow that `level` implies. A snore counts as no more than a deep breath."""
     chest: Floats
     """The position of the chest wall without the pulse. Its polarity is unknown."""
-    effort: Floats
-    """The speed of the chest wall without its drift."""
+    chest_speed: Floats
+    """The change of `chest` per tick, without its drift."""
+
+    @property
+    def effort(self) -> Floats:
+        return np.abs(self.chest_speed)
 
     def per_breath(self, series: Floats) -> Floats:
         """The mean of a series over the breath around each tick."""
@@ -78,7 +82,7 @@ def measure_ventilation(
     typical_per_min = known_quantile(rate_per_min)
     breath_s = _USUAL_BREATH_S if np.isnan(typical_per_min) else 60 / typical_per_min
     absent = np.full(len(quality.valid[::FRAMES_PER_TICK]), np.nan, np.float32)
-    level = background = airflow = chest = effort = absent
+    level = background = airflow = chest = speed = absent
     snoring = np.zeros(len(absent), bool)
     if frames.sound and quality.sound[::FRAMES_PER_TICK].any():
         pitched = thinned(smooth(frames.sound.vibration, 9), FRAMES_PER_TICK)
@@ -90,8 +94,8 @@ def measure_ventilation(
         snoring = widen((pitched >= settings.snore_vibration) & (level > 4 * background), 1)
         airflow = _airflow(level, background, snoring, settings)
     if frames.bend and quality.bend[::FRAMES_PER_TICK].any():
-        chest, effort = _chest(frames.bend, quality.bend, breath_s)
-    return Ventilation(breath_s, level, background, snoring, airflow, chest, effort)
+        chest, speed = _chest(frames.bend, quality.bend, breath_s)
+    return Ventilation(breath_s, level, background, snoring, airflow, chest, speed)
 
 
 def _level(sound: SoundFrames, usable: Mask, unpitched: Mask) -> Floats:
@@ -121,7 +125,7 @@ def _airflow(level: Floats, background: Floats, snoring: Mask, settings: BreathS
 def _chest(bend: BendFrames, usable: Mask, breath_s: float) -> tuple[Floats, Floats]:
     position = bridged(np.where(usable, bend.position, np.nan))
     chest = ndimage.gaussian_filter1d(position, _PULSE_FILTER_S / FRAME_S, mode="nearest")
-    speed = np.gradient(chest)[::FRAMES_PER_TICK] / FRAME_S
-    effort = np.abs(speed - running_quantile(speed, 2 * breath_s / TICK_S))
+    speed = np.gradient(chest)[::FRAMES_PER_TICK] * FRAMES_PER_TICK
+    speed -= running_quantile(speed, 2 * breath_s / TICK_S)
     known = usable[::FRAMES_PER_TICK]
-    return np.where(known, chest[::FRAMES_PER_TICK], np.nan), np.where(known, effort, np.nan)
+    return np.where(known, chest[::FRAMES_PER_TICK], np.nan), np.where(known, speed, np.nan)

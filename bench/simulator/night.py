@@ -14,6 +14,7 @@ from acquisition.errors import ChestspotError
 from acquisition.recording import Floats
 from bench.simulator.body import Body, build_body
 from bench.simulator.breathing import TrueBreath, draw_breaths
+from bench.simulator.recording import as_recording
 from bench.simulator.script import PRESETS, Script, draw_script
 from bench.simulator.sensors import CHANNELS, RATE_HZ, Sensors
 from bench.simulator.sleeper import Sleeper, draw_sleeper
@@ -99,9 +100,9 @@ def write_night(
 
 def _reported_blocks(
     night: Night, progress: Callable[[float], None] | None
-) -> Iterator[tuple[Floats, Floats]]:
+) -> Iterator[list[Floats]]:
     done_s = 0.0
-    for block in night.sensors.blocks():
+    for block in as_recording(night.sensors).blocks([0, 1]):
         yield block
         done_s += len(block[0]) / RATE_HZ
         if progress:

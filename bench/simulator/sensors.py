@@ -4,8 +4,6 @@ Spectra are in dB per hertz at the frequencies given. Their shapes, and the leve
 breath and background against each other, follow the medians of real stethoscope recordings.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 import scipy.fft
 
@@ -19,7 +17,6 @@ CHANNELS = (OutputChannel("Sound", "V", 5.0), OutputChannel("Bend", "V", 5.0))
 
 _HEART_V = 0.25
 _CHEST_V = 0.4
-_BLOCK_S = 20
 
 _HERTZ = (5, 20, 60, 130, 200, 300, 420, 600, 820, 1120, 1550, 2000)
 _BACKGROUND = (-40, -34, -41, -55, -63, -67, -72, -75, -77, -79, -81, -82)
@@ -48,6 +45,7 @@ class Sensors:
             (_noise(_RUBBING, rng), rubbing),
             (_snore(sleeper.snore_hz, rng), breath * body.snore),
         ]
+        self.duration_s = size // TRACE_HZ
         self._body = body
         self._heart_sounds = [
             (body.beats_s, 1.0, _heart_sounds(sleeper.first_sound_hz, 0.022, rng)),
@@ -60,13 +58,8 @@ class Sensors:
         self._bend = _bend_trace(body, sleeper, rng)
         self._bend_noise = rng.normal(0, 0.004, 100_003).astype(np.float32)
 
-    def blocks(self) -> Iterator[tuple[Floats, Floats]]:
-        """The whole night as blocks of sound and bending, in volts."""
-        duration_s = len(self._body.chest) // TRACE_HZ
-        for start_s in range(0, duration_s, _BLOCK_S):
-            yield self.render(start_s, min(start_s + _BLOCK_S, duration_s))
-
     def render(self, start_s: int, end_s: int) -> tuple[Floats, Floats]:
+        """Sound and bending, in volts."""
         span = slice(start_s * TRACE_HZ, end_s * TRACE_HZ + 1)
         first, size = start_s * RATE_HZ, (end_s - start_s) * RATE_HZ
         sound = self._heart(first, size)
@@ -132,13 +125,12 @@ def _heart_sounds(pitch_hz: float, width_s: float, rng: np.random.Generator) -> 
     """Variants of one heart sound: a low thump, and a shorter valve click that passes 100 Hz."""
     times_s = np.arange(-400, 400) / RATE_HZ
     overtones = np.array([1, 1.9, 3.1, 5, 8, 13])[:, None]
-    amplitudes = np.array([1.5, 0.6, 0.28, 0.09, 0.035, 0.012])[:, None]
-    phases = rng.uniform(0, 2 * np.pi, overtones.shape)
+    amplitudes = np.array([1.5, 0.65, 0.3, 0.11, 0.045, 0.016])[:, None]
     variants = []
     for _ in range(53):
-        angles = 2 * np.pi * pitch_hz * rng.lognormal(0, 0.06) * overtones * times_s
-        envelopes = np.exp(-0.5 * np.square(times_s / width_s) * overtones)
-        waves = amplitudes * envelopes * np.sin(angles + phases + rng.normal(0, 0.4, phases.shape))
+        angles = 2 * np.pi * pitch_hz * overtones * rng.lognormal(0, 0.15, (6, 1)) * times_s
+        envelopes = np.exp(-0.5 * np.square(times_s / width_s) * overtones**1.5)
+        waves = amplitudes * envelopes * np.sin(angles + rng.uniform(0, 2 * np.pi, (6, 1)))
         variants.append((rng.lognormal(0, 0.15) * waves.sum(axis=0)).astype(np.float32))
     return variants
 

@@ -1,0 +1,81 @@
+"""The analysis of one recording, from samples to the index."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from acquisition.channels import ChannelChoice, list_channels
+from acquisition.errors import ChestspotError
+from acquisition.recording import Floats, Recording
+from apnea.baseline import Relative, relative_breathing
+from apnea.events import Event, find_events
+from apnea.indices import rdi_per_h
+from apnea.settings import Settings
+from apnea.typing_pca import TypingModel, shipped_model
+from cardiorespiratory.frames import TICK_S, Frames, extract_frames
+from cardiorespiratory.physiology import Physiology, derive_physiology
+
+MIN_DURATION_S = 3.0
+"""One short breath."""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    settings: Settings
+    physiology: Physiology
+    relative: Relative
+    events: list[Event]
+
+    @property
+    def valid_time_s(self) -> float:
+        """The time in which an event could have been found."""
+        lost_s = float(np.isnan(self.relative.ventilation).sum() * TICK_S)
+        return max(0.0, self.physiology.frames.duration_s - lost_s)
+
+    @property
+    def rdi_per_h(self) -> float | None:
+        return rdi_per_h(len(self.events), self.valid_time_s)
+
+    def outside_apneas(self, per_second: Floats) -> Floats:
+        """Blank a respiratory rate where there is no breathing."""
+        blanked = per_second.copy()
+        for event in self.events:
+            if event.type != "hypopnea":
+                blanked[round(event.onset_s) : round(event.end_s)] = np.nan
+        return blanked
+
+
+def analyze_frames(frames: Frames, settings: Settings, model: TypingModel | None = None) -> Analysis:
+    physiology = derive_physiology(frames, settings.heart, settings.respiration, settings.breaths)
+    relative = relative_breathing(physiology.ventilation, settings.breaths)
+    events = find_events(physiology, relative, settings, model or shipped_model())
+    return Analysis(settings, physiology, relative, events)
+
+
+def analyze_recording(
+    recording: Recording,
+    choice: ChannelChoice,
+    settings: Settings,
+    *,
+    progress: Callable[[float], None] | None = None,
+) -> Analysis:
+    """Analyse the chosen channels. A recording that cannot show a single breath is refused."""
+    if recording.duration_s < MIN_DURATION_S:
+        cut = " It is cut off: copy or export it again." if recording.warnings else ""
+        raise ChestspotError(
+            f"{recording.path} is too short: it holds {recording.duration_s:.2g} s.{cut} Breaths "
+            f"need {MIN_DURATION_S:g} s of signal, rates 10 s and an RDI 10 minutes."
+        )
+    if choice.sound is None and choice.bend is None:
+        raise ChestspotError(
+            f"{recording.path} has no usable channel: none is recognised as chest sound or "
+            f"bending. It has: {list_channels(recording)}. Name one with --sound or --bend."
+        )
+    analysis = analyze_frames(extract_frames(recording, choice, progress=progress), settings)
+    if not analysis.physiology.quality.valid.any():
+        raise ChestspotError(
+            f"{recording.path} is silent: the chosen channels hold no signal. Check the sensor and "
+            f"its cable, or choose with --sound or --bend from: {list_channels(recording)}."
+        )
+    return analysis

@@ -1,0 +1,93 @@
+"""Airflow and effort as shares of the ordinary breathing around each moment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from acquisition.recording import Floats
+from cardiorespiratory.frames import TICK_S
+from cardiorespiratory.series import (
+    Mask,
+    bridged,
+    closing,
+    long_runs,
+    opening,
+    running_quantile,
+    widen,
+)
+from cardiorespiratory.ventilation import BreathSettings, Ventilation
+
+_SIDE_S = 60.0
+_LONGEST_DIP_S = 150.0
+_SHORTEST_DIP_S = 7.0
+_ROUNDS = ((0.4, 0.6), (0.75, 0.55), (0.8, 0.5))
+"""Each round drops the dips under the first figure, then takes the second as its quantile."""
+
+
+@dataclass(frozen=True)
+class Relative:
+    """One value a tick; 1 is ordinary breathing. NaN where a channel cannot tell."""
+
+    airflow: Floats
+    effort: Floats
+    breath_airflow: Floats
+    """`airflow` averaged over a breath."""
+    breath_effort: Floats
+    ventilation: Floats
+    """Both channels in one figure."""
+    steady: Mask
+    """The ticks from which the baseline was taken."""
+
+
+def relative_breathing(ventilation: Ventilation, settings: BreathSettings) -> Relative:
+    """Find the baseline and the dips below it in turns, each from the other.
+
+    The first baseline is the upper envelope, which still holds when events fill most of the night.
+    """
+    traces = [ventilation.per_breath(series) for series in (ventilation.airflow, ventilation.effort)]
+    baselines = [_envelope(trace) for trace in traces]
+    # The mean airflow of a breath that is just audible for half its length.
+    excess = ventilation.background * (10 ** (settings.audible_db / 10) - 1)
+    faintest = excess ** (0.5 / settings.flow_exponent) / 2
+
+    def ratios(series: list[Floats]) -> list[Floats]:
+        limits: list[Floats | float] = [faintest, 0.0]
+        return [
+            values / np.where(baseline > limit, baseline, np.nan)
+            for values, baseline, limit in zip(series, baselines, limits, strict=True)
+        ]
+
+    for dip, quantile in _ROUNDS:
+        dips = long_runs(_combined(*ratios(traces)) < dip, _SHORTEST_DIP_S / TICK_S)
+        steady = ~widen(dips, round(1 / TICK_S))
+        baselines = [_lower_side(trace, steady, quantile) for trace in traces]
+    breath_airflow, breath_effort = ratios(traces)
+    airflow, effort = ratios([ventilation.airflow, ventilation.effort])
+    combined = _combined(breath_airflow, breath_effort)
+    return Relative(airflow, effort, breath_airflow, breath_effort, combined, steady)
+
+
+def _envelope(trace: Floats) -> Floats:
+    return closing(opening(bridged(trace), 4 / TICK_S), _LONGEST_DIP_S / TICK_S)
+
+
+def _lower_side(trace: Floats, steady: Mask, quantile: float) -> Floats:
+    """The lower of two quantiles: of the steady minute before each tick, and of that after it.
+
+    A step in level, as after a turn or when snoring stops, is thus no dip on either side.
+    """
+    kept = steady & ~np.isnan(trace)
+    if not kept.any():
+        return np.full_like(trace, np.nan)
+    size = round(_SIDE_S / TICK_S)
+    centred = running_quantile(trace[kept], size, quantile)
+    positions = np.cumsum(kept)
+    before = centred.take(positions - size // 2, mode="clip")
+    after = centred.take(positions + size // 2, mode="clip")
+    return np.minimum(before, after)
+
+
+def _combined(airflow: Floats, effort: Floats) -> Floats:
+    """The mean of the channels at hand. Strong effort does not hide a lack of airflow."""
+    mean = (np.fmin(airflow, effort) + np.fmax(airflow, effort)) / 2
+    return np.fmin(mean, airflow + 0.3)

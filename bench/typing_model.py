@@ -1,0 +1,53 @@
+"""Rebuild the shipped typing model: `python -m bench.typing_model`."""
+
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import apnea
+from acquisition.channels import ChannelChoice
+from apnea.baseline import relative_breathing
+from apnea.characteristics import Characteristics, characterise
+from apnea.detection import find_spans
+from apnea.efforts import find_efforts
+from apnea.psg.matching import match_events
+from apnea.settings import Settings
+from apnea.typing_pca import MODEL_FILE, TypingModel, channels_of, fit_classifier, model_to_json
+from bench.simulator.night import simulate_night
+from bench.simulator.recording import as_recording
+from cardiorespiratory.frames import extract_frames
+from cardiorespiratory.physiology import derive_physiology
+
+TRAINING_SEEDS = range(100, 160)
+
+
+def fit_on_simulated_sleepers(seeds: range) -> TypingModel:
+    """Fit on the detector's own spans, with both channels and with each alone."""
+    settings = Settings()
+    examples: dict[str, list[tuple[Characteristics, str]]] = defaultdict(list)
+    for seed in seeds:
+        night = simulate_night(preset="severe", duration_s=3600, seed=seed)
+        both = extract_frames(as_recording(night.sensors), ChannelChoice(sound=0, bend=1))
+        for frames in (both, replace(both, bend=None), replace(both, sound=None)):
+            body = derive_physiology(frames, settings.heart, settings.respiration, settings.breaths)
+            relative = relative_breathing(body.ventilation, settings.breaths)
+            cycles, breath_s = body.breaths.cycles, body.ventilation.breath_s
+            spans = find_spans(relative, cycles, breath_s, settings.detection)
+            for found, true in match_events(spans, night.script.events):
+                span = spans[found]
+                measured = characterise(span, find_efforts(span, body), relative, body)
+                examples[channels_of(measured)].append((measured, night.script.events[true].type))
+    return {
+        channels: fit_classifier([event for event, _ in pairs], [kind for _, kind in pairs])
+        for channels, pairs in examples.items()
+    }
+
+
+if __name__ == "__main__":
+    Path(apnea.__file__).with_name(MODEL_FILE).write_text(
+        model_to_json(
+            fit_on_simulated_sleepers(TRAINING_SEEDS),
+            fitted_on=f"simulated sleepers, seeds {TRAINING_SEEDS[0]} to {TRAINING_SEEDS[-1]}",
+        ),
+        encoding="utf-8",
+    )
