@@ -132,7 +132,7 @@ def _by_content(recording: Recording, role: str, free: list[int]) -> int | None:
 
 
 def _slowness_db(recording: Recording, index: int) -> float | None:
-    """Power from 0.05 to 1 Hz over that from 10 Hz up without mains hum; None for a flat channel."""
+    """Power from 0.05 to 1 Hz over that from 10 Hz up, less mains hum; None if flat."""
     rate_hz = recording.channels[index].rate_hz
     ratios = []
     for start_s in np.arange(0, recording.duration_s, max(recording.duration_s / _EXCERPTS, 20)):
@@ -150,7 +150,7 @@ def _slowness_db(recording: Recording, index: int) -> float | None:
 
 def _excerpt(recording: Recording, index: int, start_s: float) -> Floats:
     wanted = round(_EXCERPT_S * recording.channels[index].rate_hz)
-    parts = [np.empty(0)]
+    parts: list[Floats] = [np.empty(0)]
     for (block,) in recording.blocks([index], start_s=start_s):
         parts.append(block)
         if sum(map(len, parts)) >= wanted:

@@ -46,7 +46,9 @@ class Analysis:
         return blanked
 
 
-def analyze_frames(frames: Frames, settings: Settings, model: TypingModel | None = None) -> Analysis:
+def analyze_frames(
+    frames: Frames, settings: Settings, model: TypingModel | None = None
+) -> Analysis:
     physiology = derive_physiology(frames, settings.heart, settings.respiration, settings.breaths)
     relative = relative_breathing(physiology.ventilation, settings.breaths)
     events = find_events(physiology, relative, settings, model or shipped_model())

@@ -44,7 +44,9 @@ def relative_breathing(ventilation: Ventilation, settings: BreathSettings) -> Re
 
     The first baseline is the upper envelope, which still holds when events fill most of the night.
     """
-    traces = [ventilation.per_breath(series) for series in (ventilation.airflow, ventilation.effort)]
+    traces = [
+        ventilation.per_breath(series) for series in (ventilation.airflow, ventilation.effort)
+    ]
     baselines = [_envelope(trace) for trace in traces]
     # The mean airflow of a breath that is just audible for half its length.
     excess = ventilation.background * (10 ** (settings.audible_db / 10) - 1)

@@ -81,7 +81,9 @@ def characterise(
         histogram_change_db=change_db("histogram_width"),
         sound_rhythm=rhythm(lift_db, ventilation.breath_s) if heard else np.nan,
         snoring_share=float(ventilation.snoring[inside].mean()) if heard else np.nan,
-        sound_follows_chest=_rank_correlation(lift_db, relative.effort[inside]) if heard else np.nan,
+        sound_follows_chest=_rank_correlation(lift_db, relative.effort[inside])
+        if heard
+        else np.nan,
         effort=known_mean(relative.effort[inside]),
         effort_start=known_mean(relative.effort[span.part(0, 1 / 3)]),
         effort_end=known_mean(relative.effort[span.part(2 / 3, 1)]),

@@ -20,7 +20,7 @@ class DetectionSettings(Checked):
     max_duration_s: float = number(150.0, 30, 150)
     """A longer dip is a change of position or a lost sensor."""
     candidate_ventilation: float = number(0.8, 0.3, 0.95)
-    """Share of the baseline under which a stretch is examined. A belt often falls only a quarter."""
+    """Share of the baseline under which a stretch is examined. A belt may fall only a quarter."""
     min_confidence: float = number(0.5, 0.05, 0.95)
     """Candidates under this are not counted."""
 

@@ -1,5 +1,6 @@
 """Cut the night into breaths and the pauses between them."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,7 +69,7 @@ def find_cycles(ventilation: Ventilation, rate_per_min: Floats, settings: Breath
             spans.append((start, edges[0], True))
         else:
             edges[0] = start
-        for onset, following in zip(edges, edges[1:], strict=False):
+        for onset, following in itertools.pairwise(edges):
             usual_end = onset + round(periods[onset])
             if (following - usual_end) * TICK_S > _PAUSE_S:
                 spans += [(onset, usual_end, False), (usual_end, following, True)]
@@ -96,7 +97,7 @@ def _chest_onsets(ventilation: Ventilation) -> list[int]:
 
 
 def _polarity(chest: Floats, breath_ticks: float) -> Floats:
-    """+1 where breathing in raises the signal, else -1: the chest rests longest after breathing out."""
+    """+1 where breathing in raises the signal, else -1. The chest rests after breathing out."""
     swing = (chest - running_mean(chest, 2 * breath_ticks)).astype(np.float64)
     variance = np.abs(running_mean(np.square(swing), 4 * breath_ticks)) + 1e-60
     skew = np.clip(running_mean(swing**3, 4 * breath_ticks) / variance**1.5, -0.3, 0.3)

@@ -1,5 +1,6 @@
 """Short-time spectra, the harmonic comb, and the tracking of a rate through the night."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -92,7 +93,7 @@ def best_path(scores: Floats, step_cost: float) -> Indices:
     totals = scores.take(sources, axis=0, mode="clip")
     totals[(sources < 0) | (sources >= rows)] = 0
     ramp = np.float32(step_cost) * np.arange(columns, dtype=np.float32)
-    for before, now in zip(totals, totals[1:], strict=False):
+    for before, now in itertools.pairwise(totals):
         from_below = np.maximum.accumulate(before + ramp, axis=1) - ramp
         from_above = np.maximum.accumulate((before - ramp)[:, ::-1], axis=1)[:, ::-1] + ramp
         now += np.maximum(from_below, from_above)

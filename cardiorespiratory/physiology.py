@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acquisition.recording import Floats
 from cardiorespiratory.breath_classes import Breaths, classify_breaths
 from cardiorespiratory.breaths import find_cycles
 from cardiorespiratory.frames import Frames
@@ -33,7 +32,7 @@ class Physiology:
 def derive_physiology(
     frames: Frames, heart: HeartSettings, respiration: RespirationSettings, breaths: BreathSettings
 ) -> Physiology:
-    times_s: Floats = np.arange(np.ceil(round(frames.duration_s, 6)))
+    times_s = np.arange(np.ceil(round(frames.duration_s, 6)), dtype=np.float64)
     quality = assess_quality(frames)
     heart_rate = estimate_heart_rate(frames.sound, quality.sound, times_s, heart)
     rate = estimate_respiratory_rate(frames, quality, times_s, respiration)

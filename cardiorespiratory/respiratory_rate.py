@@ -65,7 +65,9 @@ def estimate_respiratory_rate(
 
     def each_second(per_min: Floats, usable: Mask) -> Floats:
         nearest = per_min[(times_s / _STEP_S).astype(np.intp).clip(max=len(steps_s) - 1)]
-        return np.where(usable[each_frame] & (usable.sum() * FRAME_S >= MIN_SIGNAL_S), nearest, np.nan)
+        return np.where(
+            usable[each_frame] & (usable.sum() * FRAME_S >= MIN_SIGNAL_S), nearest, np.nan
+        )
 
     def tracked(scores: Floats) -> Floats:
         resting = np.full(len(steps_s), _RESTING_PER_MIN)

@@ -54,7 +54,7 @@ class Ventilation:
     """What `level` is in the pauses of breathing."""
     snoring: Mask
     airflow: Floats
-    """The size of the airflow that `level` implies. A snore counts as no more than a deep breath."""
+    """The size of the airflow that `level` implies. A snore counts as a deep breath at most."""
     chest: Floats
     """The position of the chest wall without the pulse. Its polarity is unknown."""
     chest_speed: Floats

@@ -112,7 +112,9 @@ class _Breather:
         return breaths
 
     def _snoring(self, breath: TrueBreath, change_db: float) -> TrueBreath:
-        in_bout = any(start_s <= breath.onset_s < end_s for start_s, end_s in self._script.snoring_s)
+        in_bout = any(
+            start_s <= breath.onset_s < end_s for start_s, end_s in self._script.snoring_s
+        )
         if not in_bout or self._rng.random() < 0.1:
             return breath
         loudness_db = self._sleeper.snore_db + change_db + self._rng.normal(0, 2)

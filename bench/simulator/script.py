@@ -1,5 +1,6 @@
 """What happens when in a simulated night: events, turns and bouts of snoring."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -131,6 +132,6 @@ def draw_snoring(
     edges_s = np.cumsum(np.r_[0, 40 + rng.exponential(240, duration_s // 40 + 1)]).tolist()
     return tuple(
         (start_s, end_s)
-        for start_s, end_s in zip(edges_s, edges_s[1:], strict=False)
+        for start_s, end_s in itertools.pairwise(edges_s)
         if start_s < duration_s and rng.random() < sleeper.snoring_share
     )

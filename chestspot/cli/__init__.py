@@ -1,0 +1,54 @@
+"""The command line. Each command imports what it needs when it runs, to keep start-up short."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from chestspot import ChestspotError, __version__
+from chestspot.cli import recordings, simulation
+
+app = typer.Typer(
+    help="Screen for sleep apnea from chest sound and bending. "
+    "A research tool, not a medical device.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (simulation.demo, recordings.analyze, recordings.info, simulation.simulate):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"chestspot {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Run a command. Bad input ends with one message and exit status 1."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows code page cannot show every name
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="chestspot")
+    except ChestspotError as error:
+        sys.exit(f"Error: {error}")
+    except OSError as error:
+        sys.exit(
+            f"Error: {error.filename or 'A file'} cannot be used ({error.strerror}). "
+            "Check the path, its permissions and the disk space."
+        )

@@ -1,0 +1,83 @@
+"""`chestspot simulate` and `chestspot demo`."""
+
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from chestspot import wording
+from chestspot.cli.recordings import analyze_into, print_summary
+from chestspot.cli.terminal import print_table, progress_bar, warn
+
+_DEMO_S = 4 * 3600 + 600
+_DEMO_SEED = 2000
+
+
+def simulate(
+    out: Annotated[Path, typer.Argument(metavar="OUT.edf", help="The EDF file to write.")],
+    preset: Annotated[
+        str, typer.Option(metavar="NAME", help="healthy, mild, moderate, severe or central.")
+    ] = "moderate",
+    duration: Annotated[str, typer.Option(metavar="TIME", help="Such as 8h or 90min.")] = "2h",
+    seed: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Each seed is another sleeper.")
+    ] = 0,
+) -> None:
+    """Write a simulated night, with its truth beside it."""
+    from bench.simulator.night import night_files, simulate_night, write_night
+
+    with progress_bar("Simulating") as progress:
+        night = simulate_night(
+            preset=preset, duration_s=wording.parse_duration_s(duration), seed=seed
+        )
+        write_night(night, out, progress=progress)
+    typer.echo(
+        f"Simulated {wording.duration(night.script.duration_s)} with {len(night.script.events)} "
+        f"events ({night.rdi_per_h:.1f} per hour).\nWrote {', '.join(map(str, night_files(out)))}."
+    )
+
+
+def demo(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder for the night and its results.")
+    ] = Path("chestspot-demo"),
+) -> None:
+    """Simulate a night, analyse it, and show what was found against the truth."""
+    import numpy as np
+
+    from apnea.events import EVENT_TYPES
+    from apnea.indices import severity
+    from bench.agreement import compare_events
+    from bench.simulator.night import night_files, simulate_night, write_night
+
+    names = (out / ("simulated.edf" if n == 1 else f"simulated-{n}.edf") for n in count(1))
+    path = next(name for name in names if not any(map(Path.exists, night_files(name))))
+    with progress_bar("Simulating") as progress:
+        night = simulate_night(preset="moderate", duration_s=_DEMO_S, seed=_DEMO_SEED)
+        write_night(night, path, progress=progress)
+    result = analyze_into(out, path)
+    summary = result.summary
+    print_summary(summary, out)
+
+    agreement = compare_events(result._analysis.events, night.script.events)
+    true_per_min = 60 / np.median([breath.duration_s for breath in night.breaths])
+    typer.echo("\nFound against true. This night is SIMULATED and proves nothing about patients.\n")
+    print_table(
+        [
+            ("", "Found", "True"),
+            ("RDI per hour", summary["rdi_per_h"], f"{night.rdi_per_h:.1f}"),
+            ("Severity", summary["severity"], severity(night.rdi_per_h)),
+            *(
+                (kind.capitalize(), summary["events"][kind], agreement.true_types[kind])
+                for kind in EVENT_TYPES
+            ),
+            ("Heart rate", summary["heart_rate_bpm"], f"{np.median(night.heart_rate_bpm()):.1f}"),
+            ("Respiratory rate", summary["respiratory_rate_per_min"], f"{true_per_min:.1f}"),
+        ]
+    )
+    typer.echo(
+        f"\n{agreement.matched} of {agreement.true} true events were found, with "
+        f"{agreement.found - agreement.matched} false ones (F1 {agreement.f1:.2f})."
+    )
+    warn(summary["warnings"])

@@ -1,0 +1,97 @@
+"""The content of summary.json."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from acquisition.channels import ChannelChoice
+from acquisition.description import describe
+from acquisition.recording import Floats, Recording
+from apnea.analysis import Analysis
+from apnea.events import EVENT_TYPES
+from apnea.indices import ADEQUATE_VALID_S, MIN_VALID_S, severity
+from cardiorespiratory.breath_classes import BREATH_CLASSES
+from cardiorespiratory.periodicity import MIN_SIGNAL_S
+from cardiorespiratory.series import known_quantile
+from chestspot import __version__
+from chestspot.wording import duration
+
+RESULT_FORMAT_VERSION = 1
+
+
+def summarise(recording: Recording, choice: ChannelChoice, analysis: Analysis) -> dict[str, Any]:
+    physiology = analysis.physiology
+    audible = BREATH_CLASSES if physiology.quality.sound.any() else ("BH", "NB")
+    summary = {
+        "format_version": RESULT_FORMAT_VERSION,
+        "chestspot_version": __version__,
+        "recording": describe(recording, choice, every_channel=False),
+        "valid_time_s": round(analysis.valid_time_s, 1),
+        "heart_rate_bpm": _typical(physiology.heart.bpm),
+        "respiratory_rate_per_min": _typical(
+            analysis.outside_apneas(physiology.respiration.per_min)
+        ),
+        "breathing_s": {
+            name: round(physiology.breaths.seconds_in(name), 1) if name in audible else None
+            for name in BREATH_CLASSES
+        },
+        "events": {kind: sum(e.type == kind for e in analysis.events) for kind in EVENT_TYPES},
+        "rdi_per_h": analysis.rdi_per_h,
+        "rdi_basis": "valid_signal",
+        "severity": severity(analysis.rdi_per_h),
+    }
+    warnings = [
+        *recording.warnings,
+        *_time_warnings(analysis),
+        *_channel_warnings(analysis),
+        *_rate_warnings(summary, analysis),
+    ]
+    return {**summary, "warnings": warnings, "settings": asdict(analysis.settings)}
+
+
+def _typical(per_second: Floats) -> float | None:
+    median = known_quantile(per_second)
+    return None if np.isnan(median) else round(median, 1)
+
+
+def _time_warnings(analysis: Analysis) -> Iterator[str]:
+    valid = duration(analysis.valid_time_s)
+    if analysis.valid_time_s < MIN_VALID_S:
+        yield f"No RDI: it needs 10 minutes of valid signal, and there are {valid}."
+    elif analysis.valid_time_s < ADEQUATE_VALID_S:
+        yield f"Only {valid} of valid signal. Under 4 hours, the RDI may not stand for the night."
+    lost_s = analysis.physiology.frames.duration_s - analysis.valid_time_s
+    if lost_s >= 5:
+        yield f"{duration(lost_s)} have no usable signal of breathing and are left out."
+
+
+def _channel_warnings(analysis: Analysis) -> Iterator[str]:
+    frames, quality = analysis.physiology.frames, analysis.physiology.quality
+    if not quality.sound.any():
+        yield (
+            f"{'The sound channel has no signal' if frames.sound else 'No sound channel'}: heart "
+            "rate and snoring are unknown, all breathing counts as NB, and events come from chest "
+            "movement alone. An obstructive apnea then shows as unclassified or as a hypopnea, "
+            "and is missed if the chest moves as much as before."
+        )
+    elif frames.sound and np.isnan(frames.sound.high_db[0]):
+        yield "The sound is sampled too slowly for the band above 800 Hz: NS and OS are less sure."
+    if not quality.bend.any():
+        yield (
+            f"{'The bending channel has no signal' if frames.bend else 'No bending channel'}: "
+            "central and mixed apneas cannot be told and count as unclassified, and hypopneas "
+            "with snoring are easily missed."
+        )
+
+
+def _rate_warnings(summary: dict[str, Any], analysis: Analysis) -> Iterator[str]:
+    physiology = analysis.physiology
+    if physiology.quality.valid.mean() * physiology.frames.duration_s < MIN_SIGNAL_S:
+        yield "No heart rate or respiratory rate: they need 10 s of signal."
+        return
+    if summary["heart_rate_bpm"] is None and physiology.quality.sound.any():
+        yield "No heart rate: no regular heart sound was heard. Is the microphone over the heart?"
+    if summary["respiratory_rate_per_min"] is None:
+        yield "No respiratory rate: no rhythm of breathing was found."
