@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from acquisition.recording import BLOCK_SAMPLES, Channel, Floats, Recording
-from bench.simulator.sensors import CHANNELS, RATE_HZ, Sensors
+from bench.simulator.clips import RATE_HZ
+from bench.simulator.sensors import CHANNELS, Sensors
 
 
 @dataclass(frozen=True, kw_only=True)

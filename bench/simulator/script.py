@@ -17,6 +17,11 @@ class Preset:
     events_per_h: float
     type_shares: tuple[float, float, float, float] = (0.4, 0.15, 0.15, 0.3)
     """In the order of EVENT_TYPES."""
+    hypopnea_s: tuple[float, float] = (13, 45)
+    hypopnea_airflow: tuple[float, float] = (0.3, 0.6)
+    hypopnea_effort: tuple[float, float] = (0.5, 0.8)
+    breath_variation: tuple[float, float] | None = None
+    """Replaces the sleeper's own."""
 
 
 PRESETS = {
@@ -25,13 +30,14 @@ PRESETS = {
     "moderate": Preset(22),
     "severe": Preset(50),
     "central": Preset(30, (0.05, 0.8, 0.1, 0.05)),
+    # Breaths vary as much as in the real chest belts of healthy sleepers.
+    "shallow": Preset(40, (0, 0, 0, 1), (12, 20), (0.5, 0.7), (0.7, 0.8), (0.17, 0.23)),
 }
 
 _DURATIONS_S = {
     "obstructive": (12, 50),
     "central": (12, 30),
     "mixed": (20, 50),
-    "hypopnea": (13, 45),
 }
 _SHORTEST_GAP_S = 16.0
 _TURNS_PER_H = 2.0
@@ -86,7 +92,8 @@ def _draw_events(
     """Clusters of back-to-back events, with the spare time spread between the clusters."""
     count = round(preset.events_per_h * duration_s / 3600)
     types = [str(kind) for kind in rng.choice(EVENT_TYPES, count, p=preset.type_shares)]
-    lengths_s = np.array([np.exp(rng.uniform(*np.log(_DURATIONS_S[kind]))) for kind in types])
+    limits_s = {**_DURATIONS_S, "hypopnea": preset.hypopnea_s}
+    lengths_s = np.array([np.exp(rng.uniform(*np.log(limits_s[kind]))) for kind in types])
     gaps_s = _SHORTEST_GAP_S + rng.exponential(10, count + 1)
     spare_s = max(0.0, duration_s - lengths_s.sum() - gaps_s.sum() - 60)
     pauses = rng.exponential(1, count + 1) * (rng.random(count + 1) < 0.35) + 1e-9
@@ -94,16 +101,19 @@ def _draw_events(
     ends_s = 40 + np.cumsum(gaps_s[:-1] + lengths_s)
     return tuple(
         TrueEvent(
-            round(float(end_s - length_s), 2), round(float(length_s), 2), kind, *_depth(kind, rng)
+            round(float(end_s - length_s), 2),
+            round(float(length_s), 2),
+            kind,
+            *_depth(kind, preset, rng),
         )
         for kind, end_s, length_s in zip(types, ends_s, lengths_s, strict=True)
         if end_s < duration_s - _SHORTEST_GAP_S
     )
 
 
-def _depth(kind: str, rng: np.random.Generator) -> tuple[float, float]:
+def _depth(kind: str, preset: Preset, rng: np.random.Generator) -> tuple[float, float]:
     if kind == "hypopnea":
-        return rng.uniform(0.3, 0.6), rng.uniform(0.5, 0.8)
+        return rng.uniform(*preset.hypopnea_airflow), rng.uniform(*preset.hypopnea_effort)
     if kind == "central":
         return 0.0, 0.0
     return rng.uniform(0, 0.08), rng.uniform(0.25, 0.9)

@@ -4,15 +4,17 @@ Spectra are in dB per hertz at the frequencies given. Their shapes, and the leve
 breath and background against each other, follow the medians of real stethoscope recordings.
 """
 
+from pathlib import Path
+
 import numpy as np
 import scipy.fft
 
 from acquisition.edf_writer import OutputChannel
 from acquisition.recording import Floats
 from bench.simulator.body import TRACE_HZ, Body, wander
+from bench.simulator.clips import RATE_HZ, Clips, heart_sounds, texture
 from bench.simulator.sleeper import Sleeper
 
-RATE_HZ = 4000
 CHANNELS = (OutputChannel("Sound", "V", 5.0), OutputChannel("Bend", "V", 5.0))
 
 _HEART_V = 0.25
@@ -30,7 +32,10 @@ _SNORE = (-80, -58, -43, -43, -46, -50, -54, -54, -58, -64, -70, -74)
 class Sensors:
     """Both channels of one sleeper. Any stretch can be rendered, in any order."""
 
-    def __init__(self, body: Body, sleeper: Sleeper, rng: np.random.Generator) -> None:
+    def __init__(
+        self, body: Body, sleeper: Sleeper, rng: np.random.Generator, clips: Clips | None = None
+    ) -> None:
+        clips = clips or Clips()
         size = len(body.chest)
         breath = 10 ** (sleeper.breath_db / 20)
         loudness = breath * np.abs(body.airflow) ** sleeper.flow_exponent
@@ -39,22 +44,23 @@ class Sensors:
         rubbing = body.movement * np.exp(0.8 * wander(size, 0.2, rng))
         self._sources = [
             (_noise(_BACKGROUND, rng), background * np.exp(0.04 * wander(size, 20, rng))),
-            (_noise(_INSPIRATION, rng), loudness * (body.airflow > 0)),
-            (_noise(_EXPIRATION, rng), loudness * (body.airflow < 0) * outward),
+            (_or_clip(_noise(_INSPIRATION, rng), clips.breath), loudness * (body.airflow > 0)),
+            (
+                _or_clip(_noise(_EXPIRATION, rng), clips.breath),
+                loudness * (body.airflow < 0) * outward,
+            ),
             (_noise(_RASP, rng), breath * body.rasp),
             (_noise(_RUBBING, rng), rubbing),
-            (_snore(sleeper.snore_hz, rng), breath * body.snore),
+            (_or_clip(_snore(sleeper.snore_hz, rng), clips.snore), breath * body.snore),
         ]
         self.duration_s = size // TRACE_HZ
         self._body = body
-        self._heart_sounds = [
-            (body.beats_s, 1.0, _heart_sounds(sleeper.first_sound_hz, 0.022, rng)),
-            (
-                body.beats_s + 0.33 * np.sqrt(np.gradient(body.beats_s)),
-                10 ** (sleeper.second_sound_db / 20),
-                _heart_sounds(1.35 * sleeper.first_sound_hz, 0.015, rng),
-            ),
-        ]
+        first = _heart_sounds(sleeper.first_sound_hz, 0.022, 0.0, rng)
+        second = _heart_sounds(1.35 * sleeper.first_sound_hz, 0.015, sleeper.second_sound_db, rng)
+        if clips.heart:
+            first, second = heart_sounds(clips.heart)
+        systoles_s = 0.33 * np.sqrt(np.gradient(body.beats_s))
+        self._heart_sounds = [(body.beats_s, first), (body.beats_s + systoles_s, second)]
         self._bend = _bend_trace(body, sleeper, rng)
         self._bend_noise = rng.normal(0, 0.004, 100_003).astype(np.float32)
 
@@ -73,12 +79,12 @@ class Sensors:
     def _heart(self, first: int, size: int) -> Floats:
         margin = RATE_HZ // 2
         sound = np.zeros(size + 2 * margin, np.float32)
-        for times_s, amplitude, shapes in self._heart_sounds:
+        for times_s, shapes in self._heart_sounds:
             limits_s = np.array([first - margin / 2, first + size + margin / 2]) / RATE_HZ
             for beat in range(*np.searchsorted(times_s, limits_s)):
                 shape = shapes[beat % len(shapes)]
                 start = round(times_s[beat] * RATE_HZ) - first + margin - len(shape) // 2
-                sound[start : start + len(shape)] += amplitude * shape
+                sound[start : start + len(shape)] += shape
         return sound[margin:-margin]
 
 
@@ -121,11 +127,13 @@ def _snore(pitch_hz: float, rng: np.random.Generator) -> Floats:
     return _shaped(0.93 * pulses + 0.37 * rng.normal(size=size), _SNORE)
 
 
-def _heart_sounds(pitch_hz: float, width_s: float, rng: np.random.Generator) -> list[Floats]:
+def _heart_sounds(
+    pitch_hz: float, width_s: float, level_db: float, rng: np.random.Generator
+) -> list[Floats]:
     """Variants of one heart sound: a low thump, and a shorter valve click that passes 100 Hz."""
     times_s = np.arange(-400, 400) / RATE_HZ
     overtones = np.array([1, 1.9, 3.1, 5, 8, 13])[:, None]
-    amplitudes = np.array([1.5, 0.65, 0.3, 0.11, 0.045, 0.016])[:, None]
+    amplitudes = 10 ** (level_db / 20) * np.array([1.5, 0.65, 0.3, 0.11, 0.045, 0.016])[:, None]
     variants = []
     for _ in range(53):
         angles = 2 * np.pi * pitch_hz * overtones * rng.lognormal(0, 0.15, (6, 1)) * times_s
@@ -133,6 +141,19 @@ def _heart_sounds(pitch_hz: float, width_s: float, rng: np.random.Generator) -> 
         waves = amplitudes * envelopes * np.sin(angles + rng.uniform(0, 2 * np.pi, (6, 1)))
         variants.append((rng.lognormal(0, 0.15) * waves.sum(axis=0)).astype(np.float32))
     return variants
+
+
+def _or_clip(synthetic: Floats, clip: Path | None) -> Floats:
+    """The clip's texture where one is given, as loud above 100 Hz as the synthetic sound."""
+
+    def level(loop: Floats) -> float:
+        audible = np.fft.rfftfreq(len(loop), 1 / RATE_HZ) >= 100
+        return float(np.linalg.norm(scipy.fft.rfft(loop)[audible])) / len(loop)
+
+    if clip is None:
+        return synthetic
+    real = texture(clip)
+    return real * (level(synthetic) / level(real))
 
 
 def _looped(loop: Floats, first: int, size: int) -> Floats:

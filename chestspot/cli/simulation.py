@@ -2,11 +2,11 @@
 
 from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from chestspot import wording
+from chestspot import ChestspotError, wording
 from chestspot.cli.recordings import analyze_into, print_summary
 from chestspot.cli.terminal import print_table, progress_bar, warn
 
@@ -14,28 +14,60 @@ _DEMO_S = 4 * 3600 + 600
 _DEMO_SEED = 2000
 
 
+def _clip_option(what: str) -> Any:
+    return typer.Option(metavar="FILE", help=f"A real clip of {what} to build the sound from.")
+
+
 def simulate(
     out: Annotated[Path, typer.Argument(metavar="OUT.edf", help="The EDF file to write.")],
     preset: Annotated[
-        str, typer.Option(metavar="NAME", help="healthy, mild, moderate, severe or central.")
-    ] = "moderate",
-    duration: Annotated[str, typer.Option(metavar="TIME", help="Such as 8h or 90min.")] = "2h",
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="healthy, mild, moderate (the default), severe, central or shallow.",
+        ),
+    ] = None,
+    dub: Annotated[
+        Path | None,
+        typer.Option(metavar="PSG.edf", help="Follow this PSG's real airflow and chest belt."),
+    ] = None,
+    duration: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Such as 8h or 90min. By default 2h, or the whole PSG."),
+    ] = None,
     seed: Annotated[
         int, typer.Option(metavar="N", min=0, help="Each seed is another sleeper.")
     ] = 0,
+    heart_clip: Annotated[Path | None, _clip_option("heart sounds")] = None,
+    breath_clip: Annotated[Path | None, _clip_option("breathing")] = None,
+    snore_clip: Annotated[Path | None, _clip_option("snoring")] = None,
 ) -> None:
     """Write a simulated night, with its truth beside it."""
-    from bench.simulator.night import night_files, simulate_night, write_night
+    from bench.simulator.clips import Clips
+    from bench.simulator.dub import dub_night
+    from bench.simulator.files import write_night
+    from bench.simulator.night import Night, simulate_night
 
+    if preset and dub:
+        raise ChestspotError("--preset and --dub each decide the whole night. Give only one.")
+    duration_s = None if duration is None else wording.parse_duration_s(duration)
+    clips = Clips(heart_clip, breath_clip, snore_clip)
     with progress_bar("Simulating") as progress:
-        night = simulate_night(
-            preset=preset, duration_s=wording.parse_duration_s(duration), seed=seed
-        )
-        write_night(night, out, progress=progress)
-    typer.echo(
-        f"Simulated {wording.duration(night.script.duration_s)} with {len(night.script.events)} "
-        f"events ({night.rdi_per_h:.1f} per hour).\nWrote {', '.join(map(str, night_files(out)))}."
-    )
+        night: Night
+        if dub:
+            night = dub_night(dub, seed=seed, duration_s=duration_s, clips=clips)
+            what = f"dubbed from {dub.name}"
+        else:
+            night = simulate_night(
+                preset=preset or "moderate",
+                duration_s=2 * 3600 if duration_s is None else duration_s,
+                seed=seed,
+                clips=clips,
+            )
+            what = f"with {len(night.events)} events ({night.rdi_per_h:.1f} per hour)"
+        written = write_night(night, out, progress=progress)
+    typer.echo(f"Simulated {wording.duration(night.sensors.duration_s)} {what}.")
+    typer.echo(f"Wrote {', '.join(map(str, written))}.")
 
 
 def demo(
@@ -49,7 +81,8 @@ def demo(
     from apnea.events import EVENT_TYPES
     from apnea.indices import severity
     from bench.agreement import compare_events
-    from bench.simulator.night import night_files, simulate_night, write_night
+    from bench.simulator.files import night_files, write_night
+    from bench.simulator.night import simulate_night
 
     names = (out / ("simulated.edf" if n == 1 else f"simulated-{n}.edf") for n in count(1))
     path = next(name for name in names if not any(map(Path.exists, night_files(name))))

@@ -1,0 +1,99 @@
+"""Dub a real PSG: its airflow drives the sound, and its chest belt the bending channel.
+
+Only these two signals are read, never a scoring. The heart does not respond to events, since
+that would hand the detector evidence which the PSG does not hold.
+"""
+
+import re
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import soxr
+from scipy import ndimage
+
+from acquisition.channels import choose_channels, list_channels
+from acquisition.errors import ChestspotError
+from acquisition.files import open_recording
+from acquisition.recording import Floats, Recording
+from bench.simulator.body import TRACE_HZ, Body, draw_beats, wander
+from bench.simulator.clips import Clips
+from bench.simulator.night import DURATION_LIMITS_S, START, Night
+from bench.simulator.script import draw_snoring
+from bench.simulator.sensors import Sensors
+from bench.simulator.sleeper import draw_sleeper
+
+_AIRFLOW_LABELS = (r"flow|flu(ss|x)", r"nas[ae]|therm|cannula|\bair\b")
+_DRIFT_S = 8
+_LARGEST_AIRFLOW = 3.0
+_LARGEST_CHEST = 10.0  # fits the range of the channel
+
+
+def dub_night(
+    path: Path, *, seed: int, duration_s: int | None = None, clips: Clips | None = None
+) -> Night:
+    """The PSG's whole night, or its first `duration_s`, on its own clock."""
+    psg = open_recording(path)
+    duration_s = int(psg.duration_s if duration_s is None else min(psg.duration_s, duration_s))
+    if not DURATION_LIMITS_S[0] <= duration_s <= DURATION_LIMITS_S[1]:
+        raise ChestspotError(f"{duration_s} s of {path} cannot be dubbed. Give 10 s to 96 h.")
+    size = duration_s * TRACE_HZ + 1
+    flow, belt = (_trace(psg, index, size) for index in _airflow_and_belt(psg))
+    swing = _without_drift(flow)
+    airflow = np.clip(swing / _breath_size(swing), -_LARGEST_AIRFLOW, _LARGEST_AIRFLOW)
+    chest = (belt - np.median(belt)) / (2 * _breath_size(_without_drift(belt)))
+    chest = _LARGEST_CHEST * np.tanh(chest / _LARGEST_CHEST)
+
+    rng = np.random.default_rng(seed)
+    sleeper = draw_sleeper(rng)
+    snoring = np.zeros(size, np.float32)
+    for start_s, end_s in draw_snoring(sleeper, duration_s, rng):
+        snoring[int(start_s * TRACE_HZ) : int(end_s * TRACE_HZ)] = 1
+    snore_db = sleeper.snore_db + 2 * wander(size, 4, rng)
+    snore = snoring * 10 ** (snore_db / 20) * np.clip(airflow, 0, 1.3) ** 2
+    zeros, ones = np.zeros(size, np.float32), np.ones(size, np.float32)
+    beats_s = draw_beats(sleeper, _without_drift(chest) + 0.4, zeros, rng)
+    body = Body(airflow, chest, snore, zeros, zeros, ones, ones, beats_s)
+    start: datetime = psg.start.replace(microsecond=0) if psg.start else START
+    about = {"evidence": "dubbed", "source": path.name, "seed": seed}
+    return Night(about, start, body, Sensors(body, sleeper, rng, clips))
+
+
+def _airflow_and_belt(psg: Recording) -> tuple[int, int]:
+    belt = choose_channels(psg, sound="none").bend
+    flows = [
+        index
+        for pattern in _AIRFLOW_LABELS
+        for index, channel in enumerate(psg.channels)
+        if index != belt and channel.rate_hz >= 1 and re.search(pattern, channel.name.casefold())
+    ]
+    if belt is None or not flows:
+        raise ChestspotError(
+            f"{psg.path} cannot be dubbed: that needs an airflow and a chest belt channel, and it "
+            f"has: {list_channels(psg)}. Export both, with labels such as Flow and Thorax."
+        )
+    return flows[0], belt
+
+
+def _trace(psg: Recording, index: int, size: int) -> Floats:
+    channel = psg.channels[index]
+    quality = "QQ" if channel.rate_hz < TRACE_HZ else "HQ"
+    stream = soxr.ResampleStream(channel.rate_hz, TRACE_HZ, 1, quality=quality)
+    parts = [stream.resample_chunk(block) for (block,) in psg.blocks([index])]
+    trace = np.concatenate([*parts, stream.resample_chunk(np.zeros(0, np.float32), last=True)])
+    trace = trace.take(np.arange(size), mode="clip")
+    if not np.isfinite(trace).all() or not _breath_size(_without_drift(trace)) > 0:
+        raise ChestspotError(
+            f"{psg.path} cannot be dubbed: {channel.name!r} is flat or has gaps. Give another night."
+        )
+    return trace
+
+
+def _without_drift(trace: Floats) -> Floats:
+    """A running median follows the slow return of a thermistor in an apnea, and so removes it."""
+    return trace - ndimage.median_filter(trace, _DRIFT_S * TRACE_HZ + 1)
+
+
+def _breath_size(swing: Floats) -> float:
+    """The peak of an ordinary breath; in a night of apneas, most of the time has none."""
+    return float(np.quantile(np.abs(swing), 0.85))
