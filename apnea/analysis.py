@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,15 +10,19 @@ from acquisition.channels import ChannelChoice, list_channels
 from acquisition.errors import ChestspotError
 from acquisition.recording import Floats, Recording
 from apnea.baseline import Relative, relative_breathing
-from apnea.events import Event, find_events
+from apnea.events import Candidate, Event, find_events
 from apnea.indices import rdi_per_h
 from apnea.settings import Settings
 from apnea.typing_pca import TypingModel, shipped_model
-from cardiorespiratory.frames import TICK_S, Frames, extract_frames
+from apnea.unusable import Unusable, unusable_stretches
+from cardiorespiratory.frames import Frames, extract_frames
 from cardiorespiratory.physiology import Physiology, derive_physiology
 
 MIN_DURATION_S = 3.0
 """One short breath."""
+
+DOUBT = 0.25
+"""A confidence further than this from both 0 and 1 is doubtful."""
 
 
 @dataclass(frozen=True)
@@ -26,16 +31,28 @@ class Analysis:
     physiology: Physiology
     relative: Relative
     events: list[Event]
+    rejected: list[Candidate]
+
+    @cached_property
+    def unusable(self) -> list[Unusable]:
+        return unusable_stretches(self.relative.unusable, self.physiology.frames.duration_s)
 
     @property
     def valid_time_s(self) -> float:
         """The time in which an event could have been found."""
-        lost_s = float(np.isnan(self.relative.ventilation).sum() * TICK_S)
+        lost_s = sum(stretch.duration_s for stretch in self.unusable)
         return max(0.0, self.physiology.frames.duration_s - lost_s)
 
     @property
     def rdi_per_h(self) -> float | None:
         return rdi_per_h(len(self.events), self.valid_time_s)
+
+    @property
+    def rdi_range_per_h(self) -> tuple[float | None, float | None]:
+        """Without the doubtful events, and with the doubtful rejected candidates too."""
+        sure = sum(event.verdict.confidence >= 1 - DOUBT for event in self.events)
+        possible = len(self.events) + sum(c.verdict.confidence > DOUBT for c in self.rejected)
+        return rdi_per_h(sure, self.valid_time_s), rdi_per_h(possible, self.valid_time_s)
 
     def outside_apneas(self, per_second: Floats) -> Floats:
         """Blank a respiratory rate where there is no breathing."""
@@ -49,10 +66,10 @@ class Analysis:
 def analyze_frames(
     frames: Frames, settings: Settings, model: TypingModel | None = None
 ) -> Analysis:
-    physiology = derive_physiology(frames, settings.heart, settings.respiration, settings.breaths)
-    relative = relative_breathing(physiology.ventilation, settings.breaths)
-    events = find_events(physiology, relative, settings, model or shipped_model())
-    return Analysis(settings, physiology, relative, events)
+    physiology = derive_physiology(frames, settings)
+    relative = relative_breathing(physiology, settings.breaths)
+    events, rejected = find_events(physiology, relative, settings, model or shipped_model())
+    return Analysis(settings, physiology, relative, events, rejected)
 
 
 def analyze_recording(
@@ -75,7 +92,7 @@ def analyze_recording(
             f"bending. It has: {list_channels(recording)}. Name one with --sound or --bend."
         )
     analysis = analyze_frames(extract_frames(recording, choice, progress=progress), settings)
-    if not analysis.physiology.quality.valid.any():
+    if not analysis.physiology.quality.present.any():
         raise ChestspotError(
             f"{recording.path} is silent: the chosen channels hold no signal. Check the sensor and "
             f"its cable, or choose with --sound or --bend from: {list_channels(recording)}."

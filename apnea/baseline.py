@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.recording import Floats
-from cardiorespiratory.frames import TICK_S
+from cardiorespiratory.frames import FRAMES_PER_TICK, TICK_S
+from cardiorespiratory.physiology import Physiology
+from cardiorespiratory.quality.reasons import LONGEST_APNEA_S, Quality, Reason, Reasons
 from cardiorespiratory.series import (
     Mask,
     bridged,
@@ -15,10 +17,10 @@ from cardiorespiratory.series import (
     running_quantile,
     widen,
 )
-from cardiorespiratory.ventilation import BreathSettings, Ventilation
+from cardiorespiratory.ventilation import BreathSettings
 
 _SIDE_S = 60.0
-_LONGEST_DIP_S = 150.0
+_LONGEST_NOISE_S = 15.0
 _SHORTEST_DIP_S = 7.0
 _ROUNDS = ((0.4, 0.6), (0.75, 0.55), (0.8, 0.5))
 """Each round drops the dips under the first figure, then takes the second as its quantile."""
@@ -32,18 +34,20 @@ class Relative:
     effort: Floats
     breath_airflow: Floats
     """`airflow` averaged over a breath."""
-    breath_effort: Floats
     ventilation: Floats
     """Both channels in one figure."""
     steady: Mask
     """The ticks from which the baseline was taken."""
+    unusable: Reasons
+    """Why `ventilation` is unknown; GOOD where it is known."""
 
 
-def relative_breathing(ventilation: Ventilation, settings: BreathSettings) -> Relative:
+def relative_breathing(physiology: Physiology, settings: BreathSettings) -> Relative:
     """Find the baseline and the dips below it in turns, each from the other.
 
     The first baseline is the upper envelope, which still holds when events fill most of the night.
     """
+    ventilation = physiology.ventilation
     traces = [
         ventilation.per_breath(series) for series in (ventilation.airflow, ventilation.effort)
     ]
@@ -66,11 +70,21 @@ def relative_breathing(ventilation: Ventilation, settings: BreathSettings) -> Re
     breath_airflow, breath_effort = ratios(traces)
     airflow, effort = ratios([ventilation.airflow, ventilation.effort])
     combined = _combined(breath_airflow, breath_effort)
-    return Relative(airflow, effort, breath_airflow, breath_effort, combined, steady)
+    unusable = np.where(np.isnan(combined), _mildest_reason(physiology.quality), 0).astype(np.uint8)
+    return Relative(airflow, effort, breath_airflow, combined, steady, unusable)
+
+
+def _mildest_reason(quality: Quality) -> Reasons:
+    """The reason of the channel that comes nearer to being usable."""
+    sound, bend = (
+        np.maximum(reasons[::FRAMES_PER_TICK], Reason.INAUDIBLE)
+        for reasons in (quality.sound_reasons, quality.bend_reasons)
+    )
+    return np.where(bend == Reason.MOVEMENT, bend, np.minimum(sound, bend))
 
 
 def _envelope(trace: Floats) -> Floats:
-    return closing(opening(bridged(trace), 4 / TICK_S), _LONGEST_DIP_S / TICK_S)
+    return closing(opening(bridged(trace), 4 / TICK_S), LONGEST_APNEA_S / TICK_S)
 
 
 def _lower_side(trace: Floats, steady: Mask, quantile: float) -> Floats:
@@ -91,5 +105,9 @@ def _lower_side(trace: Floats, steady: Mask, quantile: float) -> Floats:
 
 def _combined(airflow: Floats, effort: Floats) -> Floats:
     """The mean of the channels at hand. Strong effort does not hide a lack of airflow."""
+    # While the chest is seen, a passing noise does not interrupt the airflow's course.
+    unheard = np.isnan(airflow)
+    brief = unheard & ~long_runs(unheard, min(_LONGEST_NOISE_S / TICK_S, len(unheard)))
+    airflow = np.where(brief & ~np.isnan(effort), bridged(airflow), airflow)
     mean = (np.fmin(airflow, effort) + np.fmax(airflow, effort)) / 2
     return np.fmin(mean, airflow + 0.3)

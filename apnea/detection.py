@@ -8,9 +8,14 @@ from acquisition.recording import Floats
 from apnea.baseline import Relative
 from cardiorespiratory.breaths import Cycles
 from cardiorespiratory.frames import TICK_S
-from cardiorespiratory.series import known_quantile, long_runs, runs
+from cardiorespiratory.quality.reasons import Reason
+from cardiorespiratory.series import known_quantile, long_runs, runs, widen
 from cardiorespiratory.thresholds import Checked, number
 from cardiorespiratory.ventilation import ticks
+
+_SHORTEST_PART_S = 20.0
+_WEAKEST_RECOVERY = 0.4
+_LEAST_RISE = 0.25  # breaths differ by this much anyway, so a smaller rise is no edge
 
 
 @dataclass(frozen=True)
@@ -19,7 +24,7 @@ class DetectionSettings(Checked):
     """The AASM's shortest event in adults."""
     max_duration_s: float = number(150.0, 30, 150)
     """A longer dip is a change of position or a lost sensor."""
-    candidate_ventilation: float = number(0.8, 0.3, 0.95)
+    candidate_ventilation: float = number(0.87, 0.3, 0.95)
     """Share of the baseline under which a stretch is examined. A belt may fall only a quarter."""
     min_confidence: float = number(0.5, 0.05, 0.95)
     """Candidates under this are not counted."""
@@ -45,6 +50,9 @@ class Span:
     def before(self, length_s: float) -> slice:
         return ticks(self.onset_s - length_s, self.onset_s)
 
+    def around(self, reach_s: float) -> slice:
+        return ticks(self.onset_s - reach_s, self.end_s + reach_s)
+
     def after(self, length_s: float) -> slice:
         return ticks(self.end_s, self.end_s + length_s)
 
@@ -55,9 +63,11 @@ def find_spans(
     """All dips of an event's length that have breathing on both sides."""
     boundaries_s = np.unique(cycles.spans) * TICK_S
     spans: list[Span] = []
-    for start, end in _potential_events(relative.ventilation, breath_s, settings):
+    for start, end in _potential_events(relative, breath_s, settings):
         onset_s, end_s = _half_depth_edges(relative.ventilation, start, end)
         span = Span(_snap(onset_s, boundaries_s, breath_s), _snap(end_s, boundaries_s, breath_s))
+        if np.isnan(relative.ventilation[ticks(span.onset_s, span.end_s)]).any():
+            span = Span(onset_s, end_s)
         if spans and span.onset_s < spans[-1].end_s:
             span = Span(spans[-1].end_s, span.end_s)
         if settings.min_duration_s <= span.duration_s <= settings.max_duration_s:
@@ -66,42 +76,55 @@ def find_spans(
 
 
 def _potential_events(
-    ventilation: Floats, breath_s: float, settings: DetectionSettings
+    relative: Relative, breath_s: float, settings: DetectionSettings
 ) -> list[tuple[int, int]]:
     """Stage one: runs under the threshold. Only a breath near the baseline ends one."""
+    ventilation = relative.ventilation
     low = ventilation < settings.candidate_ventilation
-    breathing = np.zeros(len(low), bool)
     for start, end in runs(~low).tolist():
-        between = ventilation[start:end]
-        weak = between.max() < (1 + settings.candidate_ventilation) / 2
-        breathing[start:end] = not (weak and len(between) * TICK_S < breath_s)
-    dips = long_runs(~breathing, settings.min_duration_s / 2 / TICK_S)
-    # A dip that runs into missing signal, or off the recording, has no known edge.
+        weak = ventilation[start:end].max() < (1 + settings.candidate_ventilation) / 2
+        low[start:end] = weak and (end - start) * TICK_S < breath_s
+    # A dip that runs into lost signal, or off the recording, has no known edge.
+    lost = (relative.unusable >= Reason.SENSOR_OFF) | (relative.unusable == Reason.INAUDIBLE)
+    lost = widen(lost, round(2 / TICK_S))
+    lost[[0, -1]] = True
     return [
-        (start, end)
-        for start, end in runs(dips).tolist()
-        if start > 0 and end < len(low) and not np.isnan(ventilation[start - 1 : end + 1]).any()
+        part
+        for start, end in runs(long_runs(low, settings.min_duration_s / 2 / TICK_S)).tolist()
+        if not lost[start:end].any()
+        for part in _split_at_recoveries(ventilation, start, end)
     ]
+
+
+def _split_at_recoveries(ventilation: Floats, start: int, end: int) -> list[tuple[int, int]]:
+    """Between two long apneas, a few breaths can stay under a baseline of larger recoveries."""
+    margin = round(_SHORTEST_PART_S / TICK_S)
+    if end - start > 2 * margin:
+        peak = start + margin + int(ventilation[start + margin : end - margin].argmax())
+        floor = max(known_quantile(ventilation[a:b]) for a, b in ((start, peak), (peak, end)))
+        if ventilation[peak] > max(_WEAKEST_RECOVERY, 3 * floor):
+            before = _split_at_recoveries(ventilation, start, peak)
+            return before + _split_at_recoveries(ventilation, peak + 1, end)
+    return [(start, end)]
 
 
 def _half_depth_edges(ventilation: Floats, start: int, end: int) -> tuple[float, float]:
     """Stage two: where the dip passes halfway between its floor and the breathing beside it."""
     floor = known_quantile(ventilation[start:end], 0.3)
-    reach = round(3 / TICK_S)
-    before = np.nanmax(ventilation[max(0, start - reach) : start])
-    after = np.nanmax(ventilation[end : end + reach])
-    first, last = start - 1, end
-    limit = (floor + before) / 2
-    while first > max(0, start - reach) and ventilation[first] < limit:
-        first -= 1
-    while ventilation[first] >= limit and first < end:
-        first += 1
-    limit = (floor + after) / 2
-    while last < min(len(ventilation) - 1, end + reach) and ventilation[last] < limit:
-        last += 1
-    while ventilation[last] >= limit and last > first:
-        last -= 1
-    return (first - 0.5) * TICK_S, (last + 0.5) * TICK_S
+    first = _rise(ventilation[:end][::-1], end - start, floor)
+    last = _rise(ventilation[start:], end - start, floor)
+    return (end - first - 0.5) * TICK_S, (start + last - 0.5) * TICK_S
+
+
+def _rise(ventilation: Floats, dip: int, floor: float) -> int:
+    """For a series that starts with a dip of `dip` ticks: the first tick that is halfway up."""
+    beside = ventilation[dip : dip + round(3 / TICK_S)]
+    limit = (floor + np.nan_to_num(known_quantile(beside, 1), nan=1)) / 2
+    limit = max(limit, floor + _LEAST_RISE)
+    last_low = int(np.flatnonzero(ventilation[:dip] <= limit)[-1])
+    if last_low < dip - 1:
+        return last_low + 1
+    return dip + int(np.argmin(beside < limit))
 
 
 def _snap(time_s: float, boundaries_s: Floats, breath_s: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from acquisition.recording import Floats
 from apnea.baseline import Relative
 from apnea.characteristics import Characteristics, characterise
-from apnea.confidence import confidence
+from apnea.confidence import Verdict, judge
 from apnea.detection import Span, find_spans
 from apnea.efforts import Efforts, find_efforts
 from apnea.settings import Settings
@@ -19,17 +19,14 @@ EVENT_TYPES = ("obstructive", "central", "mixed", "unclassified", "hypopnea")
 
 _DISAGREEMENT_FACTOR = 0.8
 
-_SHOWN_BY = {
-    "both": TYPES,
-    # Silence does not prove a still chest, so sound shows neither a central nor a mixed apnea.
-    "sound": ("obstructive", "hypopnea"),
-    # A chest that moves a little may pass air or not.
-    "bend": ("central", "hypopnea"),
-}
+
+@dataclass(frozen=True)
+class Candidate(Span):
+    verdict: Verdict
 
 
 @dataclass(frozen=True)
-class Event(Span):
+class Event(Candidate):
     type: str
     confidence: float
     """From 0 to 1: that this is an event, lowered where the two typings disagree."""
@@ -43,36 +40,53 @@ class Event(Span):
 
 def find_events(
     physiology: Physiology, relative: Relative, settings: Settings, model: TypingModel
-) -> list[Event]:
+) -> tuple[list[Event], list[Candidate]]:
+    """The events, and the candidates that were rejected."""
     cycles, breath_s = physiology.breaths.cycles, physiology.ventilation.breath_s
-    events = []
-    for span in find_spans(relative, cycles, breath_s, settings.detection):
-        likelihood = confidence(span, relative)
-        if likelihood >= settings.detection.min_confidence:
+    spans = find_spans(relative, cycles, breath_s, settings.detection)
+    events, rejected = [], []
+    for span, verdict in zip(spans, judge(spans, relative, physiology), strict=True):
+        if verdict.confidence >= settings.detection.min_confidence:
             efforts = find_efforts(span, physiology)
             measured = characterise(span, efforts, relative, physiology)
-            events.append(_typed(span, likelihood, efforts, measured, settings, model))
-    return events
+            shown = _shown_types(channels_of(measured), physiology)
+            events.append(_typed(span, verdict, efforts, measured, shown, settings, model))
+        else:
+            rejected.append(Candidate(span.onset_s, span.end_s, verdict))
+    return events, rejected
+
+
+def _shown_types(channels: str, physiology: Physiology) -> tuple[str, ...]:
+    """The types that these channels can tell."""
+    if channels == "both":
+        return TYPES
+    if channels == "sound":  # silence does not prove a still chest
+        return ("obstructive", "hypopnea")
+    # A chest that moves a little may pass air or not. Real chest belts lie still in obstructive
+    # apneas too; only a sensor fine enough to feel the pulse can vouch that there is no effort.
+    return ("central", "hypopnea") if physiology.quality.bend_has_pulse else ("hypopnea",)
 
 
 def _typed(
     span: Span,
-    likelihood: float,
+    verdict: Verdict,
     efforts: Efforts,
     measured: Characteristics,
+    shown: tuple[str, ...],
     settings: Settings,
     model: TypingModel,
 ) -> Event:
     channels = channels_of(measured)
     rules = rule_probabilities(measured, settings.typing)
     pca = model[channels].probabilities(measured)
-    by_rules, by_pca = _likeliest(rules, channels), _likeliest(pca, channels)
+    by_rules, by_pca = _likeliest(rules, shown), _likeliest(pca, shown)
     first, second = model[channels].project(measured)[:2].tolist()
     return Event(
         span.onset_s,
         span.end_s,
-        type=_likeliest((rules + pca) / 2, channels),
-        confidence=likelihood * (1 if by_rules == by_pca else _DISAGREEMENT_FACTOR),
+        verdict,
+        type=_likeliest((rules + pca) / 2, shown),
+        confidence=verdict.confidence * (1 if by_rules == by_pca else _DISAGREEMENT_FACTOR),
         type_by_rules=by_rules,
         type_by_pca=by_pca,
         efforts=efforts,
@@ -81,8 +95,8 @@ def _typed(
     )
 
 
-def _likeliest(probabilities: Floats, channels: str) -> str:
+def _likeliest(probabilities: Floats, shown: tuple[str, ...]) -> str:
     """Hypopnea or apnea first, then which apnea, as far as the channels can show it."""
     *apneas, hypopnea = probabilities
     kind = "hypopnea" if hypopnea > 0.5 else TYPES[int(np.argmax(apneas))]
-    return kind if kind in _SHOWN_BY[channels] else "unclassified"
+    return kind if kind in shown else "unclassified"

@@ -11,21 +11,16 @@ from typing import Any
 from acquisition.errors import ChestspotError
 from apnea.detection import DetectionSettings
 from apnea.typing_rules import TypingSettings
-from cardiorespiratory.heart_rate import HeartSettings
-from cardiorespiratory.respiratory_rate import RespirationSettings
-from cardiorespiratory.ventilation import BreathSettings
+from cardiorespiratory.physiology import PhysiologySettings
 
 SETTINGS_FORMAT_VERSION = 1
 _LARGEST_FILE_BYTES = 2**20
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(PhysiologySettings):
     """Each field is one table of the TOML file."""
 
-    heart: HeartSettings = field(default_factory=HeartSettings)
-    respiration: RespirationSettings = field(default_factory=RespirationSettings)
-    breaths: BreathSettings = field(default_factory=BreathSettings)
     detection: DetectionSettings = field(default_factory=DetectionSettings)
     typing: TypingSettings = field(default_factory=TypingSettings)
 

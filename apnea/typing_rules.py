@@ -45,4 +45,4 @@ def rule_probabilities(event: Characteristics, settings: TypingSettings) -> Floa
 
 
 def _below(value: float, threshold: float) -> float:
-    return float(expit(6 * (1 - value / threshold)))
+    return float(expit(4 * (1 - value / threshold)))

@@ -29,8 +29,8 @@ def fit_on_simulated_sleepers(seeds: range) -> TypingModel:
         night = simulate_night(preset="severe", duration_s=3600, seed=seed)
         both = extract_frames(as_recording(night.sensors), ChannelChoice(sound=0, bend=1))
         for frames in (both, replace(both, bend=None), replace(both, sound=None)):
-            body = derive_physiology(frames, settings.heart, settings.respiration, settings.breaths)
-            relative = relative_breathing(body.ventilation, settings.breaths)
+            body = derive_physiology(frames, settings)
+            relative = relative_breathing(body, settings.breaths)
             cycles, breath_s = body.breaths.cycles, body.ventilation.breath_s
             spans = find_spans(relative, cycles, breath_s, settings.detection)
             for found, true in match_events(spans, night.script.events):

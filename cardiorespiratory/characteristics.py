@@ -35,6 +35,7 @@ _HISTOGRAM_BINS = 32
 _HISTOGRAM_SPAN = 4.0  # standard deviations each way
 _HISTOGRAM_STRIDE = 7
 _VIBRATION_BINS = 128  # up to 500 Hz, where a snore's harmonics are clearest
+_FIRST_TONE_BIN = 102
 _PITCH_LAGS = np.arange(14, 200, 2)  # 285 Hz down to 20 Hz
 
 
@@ -53,6 +54,7 @@ def measure(hops: Floats) -> dict[str, Floats]:
         "rms": np.sqrt(total),
         "histogram_width": _histogram_width(windows[:, ::_HISTOGRAM_STRIDE]),
         "vibration": _vibration(spectra),
+        "tone": _tone(spectra),
         "heart": narrow[0, 3:-3].reshape(-1, 2).T.copy(),
         "between_beats": _second_lowest(narrow[1:]),
     }
@@ -103,6 +105,12 @@ def _vibration(spectra: Floats) -> Floats:
     """
     log_spectra = np.log(spectra[:, :_VIBRATION_BINS] + np.float32(TINY_POWER))
     return (_pitch_weights() @ log_spectra.T).max(axis=0)
+
+
+def _tone(spectra: Floats) -> Floats:
+    """The share of the power above 400 Hz that its strongest bin holds: 0.6 for a pure tone."""
+    upper = spectra[:, _FIRST_TONE_BIN:]
+    return upper.max(axis=1) / (upper.sum(axis=1) + np.float32(TINY_POWER))
 
 
 @cache

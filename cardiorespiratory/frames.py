@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from acquisition.channels import ChannelChoice
 from acquisition.recording import BLOCK_SAMPLES, Floats, Recording
@@ -53,6 +55,8 @@ class SoundFrames:
     """S_HIS, the width of the amplitude histogram at a tenth of its height."""
     vibration: Floats
     """How pitched the sound is."""
+    tone: Floats
+    """How much of the sound above 400 Hz is a single tone."""
     heart_power: Floats
     """Power from 20 to 100 Hz in 32 ms windows: two values a frame."""
     between_beats_db: Floats
@@ -84,6 +88,11 @@ class Frames:
 
 def frame_count(duration_s: float) -> int:
     return int(np.ceil(round(duration_s / FRAME_S, 6)))
+
+
+def at_seconds(per_frame: NDArray[Any], seconds: int) -> NDArray[Any]:
+    """The value of the frame at each whole second."""
+    return per_frame.take(np.round(np.arange(seconds) / FRAME_S).astype(np.intp), mode="clip")
 
 
 class _Framer:
@@ -141,6 +150,7 @@ class SoundFramer(_Framer):
             rms=smooth(columns["rms"], _SMOOTHING_TAPS),
             histogram_width=smooth(columns["histogram_width"], _SMOOTHING_TAPS),
             vibration=columns["vibration"],
+            tone=columns["tone"],
             heart_power=columns["heart"].T.reshape(-1),
             between_beats_db=_to_db(columns["between_beats"][: len(bands_hz)]),
             narrow_bands_hz=bands_hz,

@@ -6,7 +6,7 @@ import numpy as np
 
 from acquisition.recording import Floats
 from cardiorespiratory.characteristics import FRAME_S, TINY_POWER, hann
-from cardiorespiratory.frames import SoundFrames
+from cardiorespiratory.frames import SoundFrames, at_seconds
 from cardiorespiratory.periodicity import (
     MIN_SIGNAL_S,
     band_spectra,
@@ -48,8 +48,13 @@ class HeartRate:
     """By the method that the settings choose."""
     comb_bpm: Floats
     fft_bpm: Floats
-    clarity: Floats
-    """The comb's score along its track: about 1 for a clean, even beat."""
+    score: Floats
+    """The comb's score along its track: about 1 for a clean, even beat and 0.2 for noise."""
+
+    def only_where(self, usable: Mask) -> "HeartRate":
+        """Blank the seconds whose frame in `usable` is False."""
+        kept = at_seconds(usable, len(self.bpm))
+        return HeartRate(*(np.where(kept, values, np.nan) for values in vars(self).values()))
 
 
 def estimate_heart_rate(
@@ -64,7 +69,7 @@ def estimate_heart_rate(
         unknown = np.full(len(times_s), np.nan, np.float32)
         return HeartRate(unknown, unknown, unknown, unknown)
     comb_bpm, score = _comb_rate(sound, usable, times_s, settings)
-    heard = usable[np.round(times_s / FRAME_S).astype(np.intp).clip(max=len(usable) - 1)]
+    heard = at_seconds(usable, len(times_s))
     clarity = np.full_like(score, np.nan)
     clarity[heard] = running_mean(score[heard], _CLARITY_S)
     known = clarity >= settings.min_clarity
@@ -72,7 +77,7 @@ def estimate_heart_rate(
         "comb": np.where(known, comb_bpm, np.nan),
         "fft": np.where(known, _fft_rate(sound, usable, times_s, settings), np.nan),
     }
-    return HeartRate(rates[settings.method], rates["comb"], rates["fft"], clarity)
+    return HeartRate(rates[settings.method], rates["comb"], rates["fft"], score)
 
 
 def _comb_rate(

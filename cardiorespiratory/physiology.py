@@ -1,6 +1,6 @@
 """Run the stages of this package in order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from cardiorespiratory.breath_classes import Breaths, classify_breaths
 from cardiorespiratory.breaths import find_cycles
 from cardiorespiratory.frames import Frames
 from cardiorespiratory.heart_rate import HeartRate, HeartSettings, estimate_heart_rate
-from cardiorespiratory.quality import Quality, assess_quality
+from cardiorespiratory.quality.assessment import assess_quality, check_samples
+from cardiorespiratory.quality.reasons import Quality, QualitySettings
 from cardiorespiratory.respiratory_rate import (
     RespirationSettings,
     RespiratoryRate,
@@ -29,14 +30,21 @@ class Physiology:
     breaths: Breaths
 
 
-def derive_physiology(
-    frames: Frames, heart: HeartSettings, respiration: RespirationSettings, breaths: BreathSettings
-) -> Physiology:
+@dataclass(frozen=True)
+class PhysiologySettings:
+    quality: QualitySettings = field(default_factory=QualitySettings)
+    heart: HeartSettings = field(default_factory=HeartSettings)
+    respiration: RespirationSettings = field(default_factory=RespirationSettings)
+    breaths: BreathSettings = field(default_factory=BreathSettings)
+
+
+def derive_physiology(frames: Frames, settings: PhysiologySettings) -> Physiology:
     times_s = np.arange(np.ceil(round(frames.duration_s, 6)), dtype=np.float64)
-    quality = assess_quality(frames)
-    heart_rate = estimate_heart_rate(frames.sound, quality.sound, times_s, heart)
-    rate = estimate_respiratory_rate(frames, quality, times_s, respiration)
-    ventilation = measure_ventilation(frames, quality, rate.per_min, breaths)
-    cycles = find_cycles(ventilation, rate.per_min, breaths)
-    classed = classify_breaths(cycles, frames.sound, ventilation, breaths)
-    return Physiology(frames, quality, heart_rate, rate, ventilation, classed)
+    samples = check_samples(frames)
+    heart = estimate_heart_rate(frames.sound, samples.sound, times_s, settings.heart)
+    quality = assess_quality(frames, samples, heart.score, settings.quality)
+    rate = estimate_respiratory_rate(frames, quality, times_s, settings.respiration)
+    ventilation = measure_ventilation(frames, quality, rate.per_min, settings.breaths)
+    cycles = find_cycles(ventilation, rate.per_min, settings.breaths)
+    breaths = classify_breaths(cycles, frames.sound, ventilation, settings.breaths)
+    return Physiology(frames, quality, heart.only_where(quality.sound), rate, ventilation, breaths)

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from acquisition.recording import Floats
 from cardiorespiratory.characteristics import FRAME_S, hann
-from cardiorespiratory.frames import FRAMES_PER_TICK, TICK_S, Frames, SoundFrames
+from cardiorespiratory.frames import FRAMES_PER_TICK, TICK_S, Frames, SoundFrames, at_seconds
 from cardiorespiratory.periodicity import (
     MIN_SIGNAL_S,
     band_spectra,
@@ -18,7 +18,7 @@ from cardiorespiratory.periodicity import (
     shares,
     track,
 )
-from cardiorespiratory.quality import Quality
+from cardiorespiratory.quality.reasons import Quality
 from cardiorespiratory.series import Mask, bridged, running_mean, running_quantile, thinned
 from cardiorespiratory.thresholds import Checked, choice, number
 
@@ -61,12 +61,13 @@ def estimate_respiratory_rate(
     """
     rates_per_min = rate_grid(settings.min_per_min, settings.max_per_min, 1.015)
     steps_s = np.arange(_STEP_S / 2, frames.duration_s + _STEP_S / 2, _STEP_S)
-    each_frame = np.round(times_s / FRAME_S).astype(np.intp).clip(max=len(quality.sound) - 1)
 
     def each_second(per_min: Floats, usable: Mask) -> Floats:
         nearest = per_min[(times_s / _STEP_S).astype(np.intp).clip(max=len(steps_s) - 1)]
         return np.where(
-            usable[each_frame] & (usable.sum() * FRAME_S >= MIN_SIGNAL_S), nearest, np.nan
+            at_seconds(usable, len(times_s)) & (usable.sum() * FRAME_S >= MIN_SIGNAL_S),
+            nearest,
+            np.nan,
         )
 
     def tracked(scores: Floats) -> Floats:

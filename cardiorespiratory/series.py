@@ -75,6 +75,11 @@ def running_quantile(values: Floats, size: float, quantile: float = 0.5) -> Floa
     return bridged(result)
 
 
+def running_range(values: Floats, size: float) -> Floats:
+    """The centred maximum less the minimum, of values without gaps."""
+    return ndimage.maximum_filter1d(values, odd(size)) - ndimage.minimum_filter1d(values, odd(size))
+
+
 def closing(values: Floats, size: float) -> Floats:
     """Fill every dip shorter than `size`, and leave the edges of longer ones where they are."""
     return ndimage.grey_closing(values, odd(size))

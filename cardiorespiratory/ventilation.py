@@ -8,7 +8,7 @@ from scipy import ndimage
 from acquisition.recording import Floats
 from cardiorespiratory.characteristics import FRAME_S
 from cardiorespiratory.frames import FRAMES_PER_TICK, TICK_S, BendFrames, Frames, SoundFrames
-from cardiorespiratory.quality import Quality
+from cardiorespiratory.quality.reasons import Quality, Reason
 from cardiorespiratory.series import (
     Mask,
     bridged,
@@ -25,7 +25,7 @@ _USUAL_BREATH_S = 4.0
 _BACKGROUND_WINDOW_S = 60.0
 _BACKGROUND_QUANTILE = 0.1
 _BACKGROUND_MARGIN = 1.25  # from the quantile of a noisy level up to its mean, and a little more
-_PULSE_FILTER_S = 0.45  # takes 25 dB more from a pulse of 55 bpm than from a breath
+_PULSE_CUTOFF_HZ = 0.55  # between the fastest breathing and the slowest heart
 
 
 @dataclass(frozen=True)
@@ -67,8 +67,12 @@ class Ventilation:
     def per_breath(self, series: Floats) -> Floats:
         """The mean of a series over the breath around each tick."""
         size = self.breath_s / TICK_S
-        mean = running_mean(running_mean(bridged(series), size), size / 2)
-        return np.where(np.isnan(series), np.nan, np.maximum(mean, 0))
+        known = ~np.isnan(series)
+        total, weight = (
+            running_mean(running_mean(values, size), size / 2)
+            for values in (np.nan_to_num(series), known.astype(np.float32))
+        )
+        return np.maximum(total, 0) / np.where(known, weight, np.nan)
 
 
 def ticks(start_s: float, end_s: float) -> slice:
@@ -81,12 +85,13 @@ def measure_ventilation(
 ) -> Ventilation:
     typical_per_min = known_quantile(rate_per_min)
     breath_s = _USUAL_BREATH_S if np.isnan(typical_per_min) else 60 / typical_per_min
-    absent = np.full(len(quality.valid[::FRAMES_PER_TICK]), np.nan, np.float32)
+    absent = np.full(len(quality.present[::FRAMES_PER_TICK]), np.nan, np.float32)
     level = background = airflow = chest = speed = absent
     snoring = np.zeros(len(absent), bool)
-    if frames.sound and quality.sound[::FRAMES_PER_TICK].any():
+    clean_sound = quality.sound_reasons == Reason.GOOD
+    if frames.sound and clean_sound[::FRAMES_PER_TICK].any():
         pitched = thinned(smooth(frames.sound.vibration, 9), FRAMES_PER_TICK)
-        level = _level(frames.sound, quality.sound, pitched < settings.snore_vibration)
+        level = _level(frames.sound, clean_sound, pitched < settings.snore_vibration)
         background = _BACKGROUND_MARGIN * running_quantile(
             smooth(level, 3), _BACKGROUND_WINDOW_S / TICK_S, _BACKGROUND_QUANTILE
         )
@@ -94,7 +99,7 @@ def measure_ventilation(
         snoring = widen((pitched >= settings.snore_vibration) & (level > 4 * background), 1)
         airflow = _airflow(level, background, snoring, settings)
     if frames.bend and quality.bend[::FRAMES_PER_TICK].any():
-        chest, speed = _chest(frames.bend, quality.bend, breath_s)
+        chest, speed = _chest(frames.bend, quality, breath_s)
     return Ventilation(breath_s, level, background, snoring, airflow, chest, speed)
 
 
@@ -122,10 +127,13 @@ def _airflow(level: Floats, background: Floats, snoring: Mask, settings: BreathS
     return np.where(snoring, np.fmin(airflow, deep_breath), airflow)
 
 
-def _chest(bend: BendFrames, usable: Mask, breath_s: float) -> tuple[Floats, Floats]:
-    position = bridged(np.where(usable, bend.position, np.nan))
-    chest = ndimage.gaussian_filter1d(position, _PULSE_FILTER_S / FRAME_S, mode="nearest")
+def _chest(bend: BendFrames, quality: Quality, breath_s: float) -> tuple[Floats, Floats]:
+    position = bridged(np.where(quality.bend, bend.position, np.nan))
+    # A flat passband lets quick, shallow breaths count for the air that they move.
+    lags_s = FRAME_S * np.arange(-48, 49)
+    taps = np.sinc(2 * _PULSE_CUTOFF_HZ * lags_s) * np.hanning(len(lags_s))
+    chest = ndimage.correlate1d(position, taps / taps.sum(), mode="nearest")
     speed = np.gradient(chest)[::FRAMES_PER_TICK] * FRAMES_PER_TICK
     speed -= running_quantile(speed, 2 * breath_s / TICK_S)
-    known = usable[::FRAMES_PER_TICK]
+    known = quality.bend_reasons[::FRAMES_PER_TICK] == Reason.GOOD
     return np.where(known, chest[::FRAMES_PER_TICK], np.nan), np.where(known, speed, np.nan)

@@ -4,16 +4,20 @@ import csv
 import io
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 import edfio
+import numpy as np
 
 from apnea.analysis import Analysis
 from apnea.characteristics import NAMES
-from apnea.events import Event
+from apnea.detection import Span
+from apnea.events import Candidate, Event
 from cardiorespiratory.breath_classes import Breaths
+from cardiorespiratory.frames import at_seconds
+from cardiorespiratory.quality.reasons import Reason
 
 _ANNOTATIONS = {
     "obstructive": "Obstructive Apnea",
@@ -31,6 +35,10 @@ def render_files(
         "events.csv": _events_csv(analysis.events),
         "rates.csv": _rates_csv(analysis),
         "breaths.csv": _breaths_csv(analysis.physiology.breaths),
+        "rejected.csv": _rejected_csv(analysis.rejected),
+        "unusable.csv": _csv(
+            {**_times(analysis.unusable), "reason": (part.reason for part in analysis.unusable)}
+        ),
         "events.edf": _events_edf(analysis.events, start),
         "settings.toml": analysis.settings.to_toml().encode(),
         "summary.json": (json.dumps(summary, indent=2, allow_nan=False) + "\n").encode(),
@@ -50,6 +58,24 @@ def _csv(columns: Mapping[str, Iterable[object]]) -> bytes:
     return text.getvalue().encode()
 
 
+def _times(spans: Sequence[Span]) -> dict[str, Iterable[str]]:
+    return {
+        "onset_s": _cells((span.onset_s for span in spans), 2),
+        "duration_s": _cells((span.duration_s for span in spans), 2),
+    }
+
+
+def _rejected_csv(candidates: list[Candidate]) -> bytes:
+    verdicts = [candidate.verdict for candidate in candidates]
+    return _csv(
+        {
+            **_times(candidates),
+            "confidence": _cells((verdict.confidence for verdict in verdicts), 2),
+            "reason": (verdict.objections for verdict in verdicts),
+        }
+    )
+
+
 def _events_csv(events: list[Event]) -> bytes:
     measured = {
         name: _cells([getattr(event.characteristics, name) for event in events], 3)
@@ -58,8 +84,7 @@ def _events_csv(events: list[Event]) -> bytes:
     }
     return _csv(
         {
-            "onset_s": _cells((event.onset_s for event in events), 2),
-            "duration_s": _cells((event.duration_s for event in events), 2),
+            **_times(events),
             "type": (event.type for event in events),
             "confidence": _cells((event.confidence for event in events), 2),
             "type_by_rules": (event.type_by_rules for event in events),
@@ -83,7 +108,16 @@ def _rates_csv(analysis: Analysis) -> bytes:
         "respiratory_rate_bend_per_min": analysis.outside_apneas(respiration.bend_per_min),
     }
     columns = {name: _cells(values.tolist(), 1) for name, values in rates.items()}
-    return _csv({"time_s": range(len(heart.bpm)), **columns})
+    seconds, quality = len(heart.bpm), analysis.physiology.quality
+    words = np.array([reason.name.lower() for reason in Reason])
+    return _csv(
+        {
+            "time_s": range(seconds),
+            **columns,
+            "sound_quality": words[at_seconds(quality.sound_reasons, seconds)].tolist(),
+            "bend_quality": words[at_seconds(quality.bend_reasons, seconds)].tolist(),
+        }
+    )
 
 
 def _breaths_csv(breaths: Breaths) -> bytes:

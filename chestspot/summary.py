@@ -1,5 +1,6 @@
 """The content of summary.json."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
@@ -13,7 +14,9 @@ from apnea.analysis import Analysis
 from apnea.events import EVENT_TYPES
 from apnea.indices import ADEQUATE_VALID_S, MIN_VALID_S, severity
 from cardiorespiratory.breath_classes import BREATH_CLASSES
+from cardiorespiratory.frames import TICK_S
 from cardiorespiratory.periodicity import MIN_SIGNAL_S
+from cardiorespiratory.quality.reasons import Reason
 from cardiorespiratory.series import known_quantile
 from chestspot import __version__
 from chestspot.wording import duration
@@ -29,6 +32,7 @@ def summarise(recording: Recording, choice: ChannelChoice, analysis: Analysis) -
         "chestspot_version": __version__,
         "recording": describe(recording, choice, every_channel=False),
         "valid_time_s": round(analysis.valid_time_s, 1),
+        "unusable_s": _unusable_s(analysis),
         "heart_rate_bpm": _typical(physiology.heart.bpm),
         "respiratory_rate_per_min": _typical(
             analysis.outside_apneas(physiology.respiration.per_min)
@@ -39,6 +43,7 @@ def summarise(recording: Recording, choice: ChannelChoice, analysis: Analysis) -
         },
         "events": {kind: sum(e.type == kind for e in analysis.events) for kind in EVENT_TYPES},
         "rdi_per_h": analysis.rdi_per_h,
+        "rdi_range_per_h": None if analysis.rdi_per_h is None else list(analysis.rdi_range_per_h),
         "rdi_basis": "valid_signal",
         "severity": severity(analysis.rdi_per_h),
     }
@@ -46,6 +51,7 @@ def summarise(recording: Recording, choice: ChannelChoice, analysis: Analysis) -
         *recording.warnings,
         *_time_warnings(analysis),
         *_channel_warnings(analysis),
+        *_partial_loss_warnings(analysis),
         *_rate_warnings(summary, analysis),
     ]
     return {**summary, "warnings": warnings, "settings": asdict(analysis.settings)}
@@ -56,15 +62,33 @@ def _typical(per_second: Floats) -> float | None:
     return None if np.isnan(median) else round(median, 1)
 
 
+def _unusable_s(analysis: Analysis) -> dict[str, float]:
+    """Seconds for each reason that occurs, longest first."""
+    totals: defaultdict[str, float] = defaultdict(float)
+    for stretch in analysis.unusable:
+        totals[stretch.reason] += stretch.duration_s
+    return {reason: round(totals[reason], 1) for reason in sorted(totals, key=lambda r: -totals[r])}
+
+
 def _time_warnings(analysis: Analysis) -> Iterator[str]:
     valid = duration(analysis.valid_time_s)
     if analysis.valid_time_s < MIN_VALID_S:
         yield f"No RDI: it needs 10 minutes of valid signal, and there are {valid}."
     elif analysis.valid_time_s < ADEQUATE_VALID_S:
         yield f"Only {valid} of valid signal. Under 4 hours, the RDI may not stand for the night."
-    lost_s = analysis.physiology.frames.duration_s - analysis.valid_time_s
-    if lost_s >= 5:
-        yield f"{duration(lost_s)} have no usable signal of breathing and are left out."
+    duration_s = analysis.physiology.frames.duration_s
+    if duration_s - analysis.valid_time_s >= max(5, duration_s / 20):
+        reasons = ", ".join(
+            f"{reason.replace('_', ' ')} {duration(seconds)}"
+            for reason, seconds in _unusable_s(analysis).items()
+        )
+        yield f"Left out as unusable: {reasons}."
+    low, high = analysis.rdi_range_per_h
+    if severity(low) != severity(high):
+        yield (
+            f"The doubtful events decide the severity: the RDI may be {low} ({severity(low)}) to "
+            f"{high} ({severity(high)}). Check them in events.csv and rejected.csv."
+        )
 
 
 def _channel_warnings(analysis: Analysis) -> Iterator[str]:
@@ -86,9 +110,24 @@ def _channel_warnings(analysis: Analysis) -> Iterator[str]:
         )
 
 
+def _partial_loss_warnings(analysis: Analysis) -> Iterator[str]:
+    quality, relative = analysis.physiology.quality, analysis.relative
+    valid = relative.unusable == Reason.GOOD
+    for name, present, series in (
+        ("sound", quality.sound, relative.airflow),
+        ("bending", quality.bend, relative.effort),
+    ):
+        alone_s = float((valid & np.isnan(series)).sum() * TICK_S)
+        if present.any() and alone_s >= max(10, analysis.valid_time_s / 20):
+            yield (
+                f"The {name} channel shows no breathing for {duration(alone_s)} of the valid time. "
+                "Events there come from the other channel alone, and their types are less sure."
+            )
+
+
 def _rate_warnings(summary: dict[str, Any], analysis: Analysis) -> Iterator[str]:
     physiology = analysis.physiology
-    if physiology.quality.valid.mean() * physiology.frames.duration_s < MIN_SIGNAL_S:
+    if physiology.quality.present.mean() * physiology.frames.duration_s < MIN_SIGNAL_S:
         yield "No heart rate or respiratory rate: they need 10 s of signal."
         return
     if summary["heart_rate_bpm"] is None and physiology.quality.sound.any():

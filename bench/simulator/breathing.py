@@ -80,10 +80,11 @@ class _Breather:
         if event.type == "hypopnea":
             # A narrowed airway can snore louder while it passes less air.
             change_db = rng.uniform(-10, 3)
-            return [
-                self._snoring(_scaled(breath, event.airflow, event.effort), change_db)
-                for breath in self._cycles(event.onset_s, event.end_s)
-            ]
+            breaths = self._cycles(event.onset_s, event.end_s)
+            # Breaths still vary, but their mean is the event's depth, as a scorer would measure it.
+            airflow, effort = np.mean([(b.airflow, b.effort) for b in breaths], axis=0).tolist()
+            shares = event.airflow / airflow, event.effort / effort
+            return [self._snoring(_scaled(breath, *shares), change_db) for breath in breaths]
         still_s = event.duration_s * rng.uniform(0.35, 0.6) if event.type == "mixed" else 0.0
         efforts = self._cycles(event.onset_s + still_s, event.end_s)
         noisy = rng.random() < 0.75

@@ -84,7 +84,7 @@ def _trace(psg: Recording, index: int, size: int) -> Floats:
     trace = trace.take(np.arange(size), mode="clip")
     if not np.isfinite(trace).all() or not _breath_size(_without_drift(trace)) > 0:
         raise ChestspotError(
-            f"{psg.path} cannot be dubbed: {channel.name!r} is flat or has gaps. Give another night."
+            f"{psg.path} cannot be dubbed: {channel.name!r} is flat or has gaps. Give another."
         )
     return trace
 

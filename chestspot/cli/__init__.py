@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from chestspot import ChestspotError, __version__
-from chestspot.cli import recordings, simulation
+from chestspot.cli import bench, recordings, simulation
 
 app = typer.Typer(
     help="Screen for sleep apnea from chest sound and bending. "
@@ -20,6 +20,11 @@ app = typer.Typer(
 )
 for command in (simulation.demo, recordings.analyze, recordings.info, simulation.simulate):
     app.command()(command)
+
+bench_app = typer.Typer(help="Measure accuracy and speed.", no_args_is_help=True)
+for measurement in (bench.validate, bench.speed):
+    bench_app.command()(measurement)
+app.add_typer(bench_app, name="bench")
 
 
 def _show_version(asked: bool) -> None:

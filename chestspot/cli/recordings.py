@@ -87,6 +87,8 @@ def analyze_into(folder: Path, file: Path, **options: Any) -> "chestspot.Result"
 def print_summary(summary: dict[str, Any], folder: Path) -> None:
     rdi, events = summary["rdi_per_h"], summary["events"]
     index = "unknown" if rdi is None else f"{rdi} per hour of valid signal: {summary['severity']}"
+    if rdi is not None:
+        index += " (range {} to {})".format(*summary["rdi_range_per_h"])
     kinds = ", ".join(f"{count} {kind}" for kind, count in events.items() if count)
     breathing = [
         f"{duration(seconds)} {word}"

@@ -1,0 +1,1 @@
+"""Every published accuracy figure: `chestspot bench validate`."""

@@ -1,0 +1,58 @@
+"""Figures on simulated sleepers."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from apnea.analysis import analyze_frames
+from apnea.psg.matching import match_events
+from apnea.settings import Settings
+from apnea.typing_rules import TYPES
+from bench.agreement import Agreement, compare_events
+from bench.simulator.night import ScriptedNight, simulate_night
+from bench.simulator.recording import as_recording
+from bench.validation.figures import BOTH, Figure
+from bench.validation.paper_method import paper_events
+from cardiorespiratory.frames import extract_frames
+
+SEEDS = range(1000, 1020)
+"""Used neither in tuning nor in fitting the typing model."""
+
+
+def sleeper_figures() -> Iterator[Figure]:
+    presets = ("mild", "moderate", "severe", "severe")
+    ours, paper = _agreements(
+        simulate_night(preset=presets[seed % 4], duration_s=2 * 3600, seed=seed) for seed in SEEDS
+    )
+    yield Figure("Event F1", "simulated", ours["both"].f1, low=0.95, paper=paper.f1)
+    for kind in TYPES:
+        right = 100 * ours["both"].share_typed_right(kind)
+        yield Figure(f"Found and typed right, % of {kind}", "simulated", right, low=85)
+    for channel in ("sound", "bending"):
+        yield Figure(f"Event F1, {channel} alone", "simulated", ours[channel].f1)
+
+
+def shallow_figures() -> Iterator[Figure]:
+    ours, paper = _agreements(
+        simulate_night(preset="shallow", duration_s=3600, seed=seed) for seed in SEEDS
+    )
+    both = ours.pop("both")
+    name = "Shallow hypopneas, % found"
+    yield Figure(name, "simulated", 100 * both.recall, low=70, paper=100 * paper.recall)
+    yield Figure("Shallow hypopneas, % of calls true", "simulated", 100 * both.matched / both.found)
+    for channel, agreement in ours.items():
+        yield Figure(f"{name}, {channel} alone", "simulated", 100 * agreement.recall)
+
+
+def _agreements(nights: Iterator[ScriptedNight]) -> tuple[dict[str, Agreement], Agreement]:
+    """Ours with both channels and with each alone, and that of the paper's method with both."""
+    ours = dict.fromkeys(("both", "sound", "bending"), Agreement())
+    paper = Agreement()
+    for night in nights:
+        both = extract_frames(as_recording(night.sensors), BOTH)
+        variants = (both, replace(both, bend=None), replace(both, sound=None))
+        for channel, frames in zip(ours, variants, strict=True):
+            agreement = compare_events(analyze_frames(frames, Settings()).events, night.events)
+            ours[channel] += agreement
+        spans = paper_events(both)
+        paper += Agreement(len(spans), len(match_events(spans, night.events)), agreement.true_types)
+    return ours, paper

@@ -1,0 +1,1 @@
+"""Signal quality: where each channel can be used, and why not elsewhere."""

@@ -1,0 +1,47 @@
+"""Put the checks of both channels together."""
+
+import numpy as np
+
+from acquisition.recording import Floats
+from cardiorespiratory.frames import Frames, frame_count
+from cardiorespiratory.quality.bend_contact import bend_off
+from cardiorespiratory.quality.disturbances import body_movement, foreign_sounds
+from cardiorespiratory.quality.reasons import Quality, QualitySettings, Reason, combine
+from cardiorespiratory.quality.samples import FLAT_BEND_S, FLAT_SOUND_S, sample_faults
+from cardiorespiratory.quality.sound_contact import sound_off
+
+
+def check_samples(frames: Frames) -> Quality:
+    """Dropouts and clipping alone: enough to look for the heart, which the rest depends on."""
+    size = frame_count(frames.duration_s)
+    absent = np.full(size, Reason.ABSENT, np.uint8)
+    return Quality(
+        combine(size, sample_faults(frames.sound.extremes, FLAT_SOUND_S))
+        if frames.sound
+        else absent,
+        combine(size, sample_faults(frames.bend.extremes, FLAT_BEND_S)) if frames.bend else absent,
+        bend_has_pulse=False,
+    )
+
+
+def assess_quality(
+    frames: Frames, samples: Quality, heart_score: Floats, settings: QualitySettings
+) -> Quality:
+    """Add lost contact and disturbances to the result of `check_samples`."""
+    size = len(samples.sound)
+    sound_marks, bend_marks, has_pulse = {}, {}, False
+    moving = np.zeros(size, bool)
+    if frames.bend and samples.bend.any():
+        off, has_pulse = bend_off(frames.bend, samples.bend)
+        moving = body_movement(frames.bend, samples.bend & ~off, settings)
+        bend_marks = {Reason.SENSOR_OFF: off, Reason.MOVEMENT: moving}
+    if frames.sound and samples.sound.any():
+        off = sound_off(frames.sound, samples.sound, heart_score, settings)
+        sound_marks = foreign_sounds(frames.sound, samples.sound & ~off, settings)
+        sound_marks[Reason.SENSOR_OFF] = off
+        sound_marks[Reason.MOVEMENT] |= moving
+    return Quality(
+        np.maximum(samples.sound_reasons, combine(size, sound_marks)),
+        np.maximum(samples.bend_reasons, combine(size, bend_marks)),
+        has_pulse,
+    )
