@@ -41,7 +41,7 @@ class Analysis:
     def valid_time_s(self) -> float:
         """The time in which an event could have been found."""
         lost_s = sum(stretch.duration_s for stretch in self.unusable)
-        return max(0.0, self.physiology.frames.duration_s - lost_s)
+        return max(0.0, round(self.physiology.frames.duration_s - lost_s, 6))
 
     @property
     def rdi_per_h(self) -> float | None:

@@ -20,6 +20,7 @@ from cardiorespiratory.series import (
 from cardiorespiratory.ventilation import BreathSettings
 
 _SIDE_S = 60.0
+_UNEXPLAINED = 0.8
 _LONGEST_NOISE_S = 15.0
 _SHORTEST_DIP_S = 7.0
 _ROUNDS = ((0.4, 0.6), (0.75, 0.55), (0.8, 0.5))
@@ -69,6 +70,11 @@ def relative_breathing(physiology: Physiology, settings: BreathSettings) -> Rela
         baselines = [_lower_side(trace, steady, quantile) for trace in traces]
     breath_airflow, breath_effort = ratios(traces)
     airflow, effort = ratios([ventilation.airflow, ventilation.effort])
+    # Sound far beyond what the chest's movement could draw is some other noise.
+    foreign = (breath_airflow > breath_effort + _UNEXPLAINED) & (breath_effort < 0.9)
+    foreign &= ~long_runs(foreign, _LONGEST_NOISE_S / 2 / TICK_S)
+    airflow[widen(foreign, round(1.5 / TICK_S))] = np.nan
+    breath_airflow = ventilation.per_breath(airflow)
     combined = _combined(breath_airflow, breath_effort)
     unusable = np.where(np.isnan(combined), _mildest_reason(physiology.quality), 0).astype(np.uint8)
     return Relative(airflow, effort, breath_airflow, combined, steady, unusable)

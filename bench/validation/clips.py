@@ -8,7 +8,7 @@ import numpy as np
 import soundfile
 
 from bench.validation.figures import Figure, analysed, percent, read_table
-from bench.validation.paper_method import paper_events
+from bench.validation.paper_method import paper_events, paper_snoring
 from cardiorespiratory.respiratory_rate import RespirationSettings, estimate_respiratory_rate
 from cardiorespiratory.series import known_quantile
 
@@ -58,10 +58,11 @@ def snoring_figures(data: Path) -> Iterator[Figure]:
     paper: dict[str, list[bool]] = {"snoring": [], "breathing": []}
     for row in read_table(data / "bedroom/truth.csv", "file", "label"):
         if (label := row["label"]) in ours:
-            breaths = analysed(data / "bedroom" / row["file"]).physiology.breaths
+            body = analysed(data / "bedroom" / row["file"]).physiology
+            breaths = body.breaths
             snoring = breaths.seconds_in("NS") + breaths.seconds_in("OS") > breaths.seconds_in("NB")
             ours[label].append(snoring == (label == "snoring"))
-            paper[label].append((known_quantile(breaths.swing_db) > 10) == (label == "snoring"))
+            paper[label].append(paper_snoring(body) == (label == "snoring"))
     value, plain = (sum(map(percent, hits.values())) / 2 for hits in (ours, paper))
     yield Figure("Snoring against breathing, mean % right", "real", value, low=80, paper=plain)
 

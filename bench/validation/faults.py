@@ -12,9 +12,8 @@ from apnea.analysis import Analysis
 from bench.simulator.clips import read_clip
 from bench.simulator.dub import dub_night
 from bench.simulator.faults import Patch, patched, sensor_off
-from bench.simulator.night import simulate_night
 from bench.simulator.recording import as_recording
-from bench.validation.figures import BOTH, Evidence, Figure, analysed, read_table
+from bench.validation.figures import BOTH, Evidence, Figure, analysed, rdi_or_nan, read_table
 from bench.validation.paper_method import paper_events, paper_rdi_per_h
 
 _OFF_S = ((600, 20), (1200, 45), (1800, 120), (2400, 600))
@@ -64,35 +63,22 @@ def _lost_s(analysis: Analysis, start_s: float, end_s: float) -> float:
 
 
 def noise_figures(data: Path) -> Iterator[Figure]:
-    """One noise a minute, from as loud as a breath to 20 dB louder, into three-hour nights."""
-    rows = read_table(data / "bedroom/truth.csv", "file", "label")
+    """One noise a minute, from as loud as a breath to 20 dB louder, into whole nights."""
     noises = [
         read_clip(data / "bedroom" / row["file"])
-        for row in rows
+        for row in read_table(data / "bedroom/truth.csv", "file", "label")
         if row["label"] not in ("snoring", "breathing")
     ]
     rng = np.random.default_rng(0)
-    duration_s = 3 * 3600
-    patches = []
-    for onset_s in rng.uniform(0, duration_s, duration_s // 60):
-        noise = noises[rng.integers(len(noises))]
-        gain = _BREATH_V * 10 ** rng.uniform(0, 1) / noise[np.abs(noise) > 0.01].std()
-        patches.append(Patch(0, onset_s, gain * noise))
-    nights = [
-        dub_night(data / "nights/a03.edf", seed=700, duration_s=duration_s),
-        dub_night(data / "nights/c01.edf", seed=701, duration_s=duration_s),
-        simulate_night(preset="moderate", duration_s=duration_s, seed=702),
-    ]
-    for choice, how, high in ((BOTH, "", 1.9), (ChannelChoice(0, None), ", sound alone", None)):
-        for night in nights:
-            recording = as_recording(night.sensors)
-            runs = [analysed(source, choice) for source in (recording, patched(recording, patches))]
-            clean, noisy = (run.rdi_per_h or 0 for run in runs)
-            plain = [paper_rdi_per_h(run.physiology.frames) for run in runs]
-            yield Figure(
-                f"Change of RDI from noises, {night.about.get('source', 'moderate')}{how}",
-                night.about["evidence"],
-                abs(noisy - clean),
-                high=high,
-                paper=abs(plain[1] - plain[0]),
-            )
+    for seed, name in enumerate(("a01", "a03", "c01"), start=700):
+        night = as_recording(dub_night(data / f"nights/{name}.edf", seed=seed).sensors)
+        patches = []
+        for onset_s in rng.uniform(0, night.duration_s, round(night.duration_s / 60)):
+            noise = noises[rng.integers(len(noises))]
+            gain = _BREATH_V * 10 ** rng.uniform(0, 1) / noise[np.abs(noise) > 0.01].std()
+            patches.append(Patch(0, onset_s, gain * noise))
+        clean, noisy = (analysed(source, BOTH) for source in (night, patched(night, patches)))
+        before, after = (paper_rdi_per_h(run.physiology.frames) for run in (clean, noisy))
+        change = abs(rdi_or_nan(noisy) - rdi_or_nan(clean))
+        figure = f"Change of RDI from bedroom noises, {name}"
+        yield Figure(figure, "dubbed", round(change, 1), high=1.9, paper=abs(after - before))

@@ -1,6 +1,7 @@
 """One measured figure, and the data that the figures are measured on."""
 
 import csv
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -53,6 +54,11 @@ def analysed(source: Path | Recording, choice: ChannelChoice | None = None) -> A
     """Analyse as a user would, with the default settings."""
     recording = open_recording(source) if isinstance(source, Path) else source
     return analyze_recording(recording, choice or choose_channels(recording), Settings())
+
+
+def rdi_or_nan(analysis: Analysis) -> float:
+    """NaN meets no target."""
+    return math.nan if analysis.rdi_per_h is None else analysis.rdi_per_h
 
 
 def percent(hits: list[bool]) -> float:

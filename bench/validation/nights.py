@@ -10,7 +10,15 @@ from apnea.detection import Span
 from bench.simulator.clips import Clips
 from bench.simulator.dub import dub_night
 from bench.simulator.recording import as_recording
-from bench.validation.figures import BOTH, Evidence, Figure, analysed, percent, read_table
+from bench.validation.figures import (
+    BOTH,
+    Evidence,
+    Figure,
+    analysed,
+    percent,
+    rdi_or_nan,
+    read_table,
+)
 from bench.validation.paper_method import paper_events, paper_rdi_per_h
 
 DUB_SEED = 500
@@ -59,9 +67,8 @@ def _night_figures(
         analysis = analyse(path, number)
         frames = analysis.physiology.frames
         low, high = (None, 4.9) if scored == "<5" else (float(scored) - 10, float(scored) + 10)
-        rdi = np.nan if analysis.rdi_per_h is None else analysis.rdi_per_h
         name = f"RDI of {path.stem} (scored {scored}), {how}"
-        yield Figure(name, evidence, rdi, low, high, paper=paper_rdi_per_h(frames))
+        yield Figure(name, evidence, rdi_or_nan(analysis), low, high, paper=paper_rdi_per_h(frames))
         minutes = read_table(path.with_name(f"{path.stem}_minutes.csv"), "onset_s", "label")
         ours += _minutes_right(analysis.events, minutes)
         paper += _minutes_right(paper_events(frames), minutes)

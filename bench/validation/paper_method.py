@@ -11,6 +11,7 @@ from acquisition.recording import Floats
 from apnea.detection import Span
 from cardiorespiratory.characteristics import FRAME_S
 from cardiorespiratory.frames import Frames
+from cardiorespiratory.physiology import Physiology
 from cardiorespiratory.series import (
     Mask,
     closing,
@@ -39,6 +40,17 @@ def paper_events(frames: Frames) -> list[Span]:
 
 def paper_rdi_per_h(frames: Frames) -> float:
     return len(paper_events(frames)) * 3600 / frames.duration_s
+
+
+def paper_snoring(body: Physiology) -> bool:
+    """The paper's table for a clip's loudest breath: P swings over 10 dB, and P_L leads."""
+    if (sound := body.frames.sound) is None:
+        return False
+    peak = sound.power_db.argmax()
+    swing_db = np.ptp(sound.power_db[body.quality.sound])
+    return bool(
+        swing_db > 10 and sound.low_db[peak] >= max(sound.middle_db[peak], sound.high_db[peak])
+    )
 
 
 def _in_lower_half(level: Floats) -> Mask:

@@ -9,17 +9,30 @@ from cardiorespiratory.characteristics import FRAME_S, TINY_POWER, hann
 from cardiorespiratory.frames import FRAMES_PER_TICK, BendFrames
 from cardiorespiratory.periodicity import band_spectra, map_windows
 from cardiorespiratory.quality.reasons import LONGEST_APNEA_S
-from cardiorespiratory.series import Indices, Mask, known_quantile, long_runs, mask_of, runs, widen
+from cardiorespiratory.series import (
+    Indices,
+    Mask,
+    known_quantile,
+    long_runs,
+    mask_of,
+    odd,
+    runs,
+    widen,
+)
 
 _PULSE_RATE_HZ = 8.0  # a slower channel cannot show a pulse
-_SLOW_WINDOW = 15
-_STILL = 0.15  # of the spread of ordinary breathing
+_FAST_WINDOW = 63  # 8 s
+_WHITE_LIMIT = 24.0  # white noise stays under it 99% of the time
+_SLOW_WINDOW_S = 13.0
+_FEW = 4
+_QUIET = 0.3  # of the spread of ordinary breathing
+_STILL = 0.13
 _DEAD = 0.015  # the real belts never get this quiet in an apnea
 
 
 def bend_off(bend: BendFrames, present: Mask) -> tuple[Mask, bool]:
     """Stretches of nothing but noise, and whether the sensor otherwise shows the pulse."""
-    if len(present) * FRAME_S < 2 * _SLOW_WINDOW:
+    if len(present) * FRAME_S < 2 * _SLOW_WINDOW_S:
         return np.zeros(len(present), bool), False
     if bend.source_rate_hz < _PULSE_RATE_HZ:
         off, has_pulse = _slow_belt_off(bend, present), False
@@ -33,8 +46,9 @@ def _sensor_off(position: Floats, present: Mask) -> tuple[Mask, bool]:
     noise is not its usual noise, or outlasts any apnea.
     """
     # Frames overlap, so even white noise is correlated at the first lag.
-    spans, _ = _white_spans(position[::2], present[::2], size=63, lags=range(2, 10), limit=24)
-    spans *= 2
+    statistic, _ = _box_pierce(position[::2], _FAST_WINDOW, range(2, 10))
+    white = (statistic < _WHITE_LIMIT) & ~widen(~present[::2], _FAST_WINDOW // 2)
+    spans = 2 * _joined_windows(long_runs(white, _FAST_WINDOW / 2), _FAST_WINDOW)
     lively = present & ~mask_of(spans, len(present))
     has_pulse = _has_pulse(position, lively)
     noise = np.abs(np.diff(position, 6, prepend=[0] * 3, append=[0] * 3))
@@ -55,26 +69,51 @@ def _slow_belt_off(bend: BendFrames, present: Mask) -> Mask:
     step_s = 1 / bend.source_rate_hz
     frames = (np.arange(step_s / 2, (len(present) - 1) * FRAME_S, step_s) / FRAME_S).astype(np.intp)
     samples = np.nan_to_num(bend.extremes[0, frames])
-    size = 2 * round(_SLOW_WINDOW / 2 / step_s - 0.5) + 1
-    spans, spread = _white_spans(samples, present[frames], size=size, lags=range(1, 4), limit=11)
-    breathing = known_quantile(spread[present[frames] & ~mask_of(spans, len(samples))], 0.75)
-    levels = np.array([np.median(spread[start:end]) for start, end in spans]) / (breathing + 1e-30)
-    swings = ndimage.maximum_filter1d(np.abs(np.gradient(samples)), 2 * round(3 / step_s) + 1)
+    size = odd(_SLOW_WINDOW_S / step_s)
+    _, spread = _box_pierce(samples, size, range(1, 2))
+    known = ~widen(~present[frames], size // 2)
+    spread = np.where(known, spread, np.nan)
+    swings = ndimage.maximum_filter1d(np.abs(np.diff(samples, append=0)), odd(7 / step_s))
+    minute = round(60 / step_s)
     off = np.zeros(len(present), bool)
-    for (start, end), level in zip(spans.tolist(), levels, strict=True):
-        sudden = min(swings[start], swings[end - 1]) > 2 * _STILL * breathing * step_s
-        nearby = np.abs(spans[:, 0] - start) * step_s < 1800
-        alike = (nearby & (levels < 2 * level) & (level < 2 * levels)).sum() - 1
-        endless = (end - start) * step_s > LONGEST_APNEA_S
-        if level < _DEAD or (endless and level < 0.5) or (level < _STILL and sudden and alike < 4):
-            off[frames[start] : frames[end - 1] + 1] = True
+    # The belt's gain changes through the night, so quiet is sought on several scales.
+    for ceiling in known_quantile(spread, 0.9) * _QUIET / 3.0 ** np.arange(5):
+        stretches = _level_stretches(spread, ceiling, size)
+        noises = np.array([samples[first + 1 : last].std() for first, last in stretches])
+        for (first, last), noise in zip(stretches.tolist(), noises, strict=True):
+            flanks = (spread[max(0, first - minute) : first], spread[last + 1 : last + minute])
+            breathing = np.fmin(*(known_quantile(flank, 0.7) for flank in flanks))
+            sudden = min(swings[first], swings[last]) > _QUIET * breathing * step_s
+            nearby = np.abs(stretches[:, 0] - first) < 30 * minute
+            alone = (nearby & (noises < 2 * noise) & (noise < 2 * noises)).sum() <= _FEW
+            if _is_white(samples[first + 1 : last]) and (
+                noise < _DEAD * breathing
+                or (last - first) * step_s > LONGEST_APNEA_S
+                or (noise < _STILL * breathing and sudden and alone)
+            ):
+                off[frames[first] : frames[last] + 1] = True
     return off
 
 
-def _white_spans(
-    samples: Floats, present: Mask, *, size: int, lags: range, limit: float
-) -> tuple[Indices, Floats]:
-    """The spans that pass the Box-Pierce test for white noise, and the running spread."""
+def _level_stretches(spread: Floats, ceiling: float, size: int) -> Indices:
+    """The first and last sample of each stretch under `ceiling`, without its livelier edges."""
+    stretches = []
+    for start, end in _joined_windows(spread < ceiling, size).tolist():
+        core = start + np.flatnonzero(
+            spread[start:end] <= 2 * known_quantile(spread[start:end], 0.2)
+        )
+        stretches.append((core[0] - size // 2, core[-1] + size // 2))
+    return np.array(stretches, np.intp).reshape(-1, 2).clip(0, len(spread) - 1)
+
+
+def _is_white(samples: Floats) -> bool:
+    swing = (samples - samples.mean()).astype(np.float64)
+    lagged = np.array([swing[lag:] @ swing[:-lag] for lag in (1, 2, 3)])
+    return bool(len(swing) * np.square(lagged / (swing @ swing + 1e-60)).sum() < 12)
+
+
+def _box_pierce(samples: Floats, size: int, lags: range) -> tuple[Floats, Floats]:
+    """For the window around each sample: the Box-Pierce statistic, and the standard deviation."""
     windows = sliding_window_view(np.pad(samples, size // 2, mode="reflect"), size)
     statistic, spread = np.empty((2, len(samples)), np.float32)
     for first in range(0, len(samples), 4096):
@@ -84,12 +123,15 @@ def _white_spans(
         swing /= norm[:, None] + np.float32(1e-30)
         correlations = [np.einsum("ij,ij->i", swing[:, lag:], swing[:, :-lag]) for lag in lags]
         statistic[batch], spread[batch] = size * np.square(correlations).sum(axis=0), norm
-    white = long_runs((statistic < limit) & ~widen(~present, size // 2), size / 5)
-    white = widen(white, size // 2)
-    # By chance, a window of noise fails the test now and then.
-    gaps = runs(~white)
-    inner = (gaps[:, 1] - gaps[:, 0] < size) & (gaps[:, 0] > 0) & (gaps[:, 1] < len(white))
-    return runs(white | mask_of(gaps[inner], len(white))), spread / np.float32(np.sqrt(size))
+    return statistic, spread / np.float32(np.sqrt(size))
+
+
+def _joined_windows(centres: Mask, size: int) -> Indices:
+    """The spans that windows at these centres cover. By chance, a window fails now and then."""
+    covered = widen(centres, size // 2)
+    gaps = runs(~covered)
+    inner = (gaps[:, 1] - gaps[:, 0] < size / 3) & (gaps[:, 0] > 0) & (gaps[:, 1] < len(covered))
+    return runs(covered | mask_of(gaps[inner], len(covered)))
 
 
 def _has_pulse(position: Floats, lively: Mask) -> bool:
