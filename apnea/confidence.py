@@ -18,7 +18,7 @@ from cardiorespiratory.quality.reasons import Reason
 from cardiorespiratory.series import Mask, known_mean, known_quantile
 from cardiorespiratory.ventilation import ticks
 
-_CLEAR_AIRFLOW = 0.1
+_CLEAR_AIRFLOW = 0.13  # the noise of blocked efforts adds a little to the AASM's tenth
 _CLEAR_EFFORT = 0.15
 _CLEAR_CONFIDENCE = 0.8
 _RESTLESS_SHARE = 0.08

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from acquisition.errors import ChestspotError
 from acquisition.recording import Floats
 from apnea.baseline import Relative
 from cardiorespiratory.breaths import Cycles
@@ -28,6 +29,11 @@ class DetectionSettings(Checked):
     """Share of the baseline under which a stretch is examined. A belt may fall only a quarter."""
     min_confidence: float = number(0.5, 0.05, 0.95)
     """Candidates under this are not counted."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.min_duration_s > self.max_duration_s:
+            raise ChestspotError("min_duration_s is above max_duration_s. Lower it.")
 
 
 @dataclass(frozen=True)
@@ -70,9 +76,19 @@ def find_spans(
             span = Span(onset_s, end_s)
         if spans and span.onset_s < spans[-1].end_s:
             span = Span(spans[-1].end_s, span.end_s)
-        if settings.min_duration_s <= span.duration_s <= settings.max_duration_s:
-            spans.append(span)
+        if not settings.min_duration_s <= span.duration_s <= settings.max_duration_s:
+            continue
+        if spans and _only_noise_between(spans[-1], span, relative):
+            spans.pop()  # the later part ends in the recovery
+        spans.append(span)
     return spans
+
+
+def _only_noise_between(first: Span, second: Span, relative: Relative) -> bool:
+    """Two dips without a breath or a movement between them are one event, cut by a noise."""
+    reasons = relative.unusable[ticks(first.end_s, second.onset_s)]
+    noise = (reasons > Reason.INAUDIBLE) & (reasons < Reason.MOVEMENT)
+    return bool(noise.any() and (~noise).sum() * TICK_S < 2 and noise.sum() * TICK_S < 15)
 
 
 def _potential_events(

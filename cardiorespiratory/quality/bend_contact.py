@@ -82,7 +82,7 @@ def _slow_belt_off(bend: BendFrames, present: Mask) -> Mask:
         noises = np.array([samples[first + 1 : last].std() for first, last in stretches])
         for (first, last), noise in zip(stretches.tolist(), noises, strict=True):
             flanks = (spread[max(0, first - minute) : first], spread[last + 1 : last + minute])
-            breathing = np.fmin(*(known_quantile(flank, 0.7) for flank in flanks))
+            breathing = np.fmin.reduce([known_quantile(flank, 0.7) for flank in flanks])
             sudden = min(swings[first], swings[last]) > _QUIET * breathing * step_s
             nearby = np.abs(stretches[:, 0] - first) < 30 * minute
             alone = (nearby & (noises < 2 * noise) & (noise < 2 * noises)).sum() <= _FEW

@@ -1,0 +1,40 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from bench.simulator.files import write_night
+from bench.simulator.night import simulate_night
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"No test may skip in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("CHESTSPOT_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("CHESTSPOT_DATA does not name the folder of public test data")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def night():
+    return simulate_night(preset="severe", duration_s=1200, seed=3)
+
+
+@pytest.fixture(scope="session")
+def night_file(night, tmp_path_factory):
+    path = tmp_path_factory.mktemp("night") / "night.edf"
+    write_night(night, path)
+    return path

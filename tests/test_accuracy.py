@@ -1,0 +1,34 @@
+"""Every target of docs/accuracy.md, measured by the code behind `chestspot bench validate`."""
+
+import math
+
+import pytest
+
+from bench.validation.figures import Figure
+from bench.validation.suite import GROUPS
+
+TARGETS = {
+    "heart": 1,
+    "breath": 2,
+    "snoring": 1,
+    "belts": 6,
+    "dubbed": 7,
+    "dubbed-clips": 7,
+    "sensor-off": 6,
+    "noises": 3,
+    "sleepers": 5,
+    "shallow": 1,
+}
+
+
+@pytest.mark.parametrize("group", GROUPS)
+def test_the_group_meets_its_targets(group, request):
+    data = None if group in ("sleepers", "shallow") else request.getfixturevalue("data")
+    figures = [figure for figure in GROUPS[group](data) if figure.met is not None]
+    assert len(figures) == TARGETS[group]
+    assert [figure for figure in figures if not figure.met] == []
+
+
+def test_a_figure_outside_its_target_or_unknown_is_not_met():
+    verdicts = [Figure("x", "real", value, low=1, high=2).met for value in (0, 1, 3, math.nan)]
+    assert verdicts == [False, True, False, False]
