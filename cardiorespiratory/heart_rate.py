@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from acquisition.recording import Floats
 from cardiorespiratory.characteristics import FRAME_S, TINY_POWER, hann
@@ -16,7 +17,7 @@ from cardiorespiratory.periodicity import (
     rate_grid,
     track,
 )
-from cardiorespiratory.series import Mask, bridged, running_mean, running_quantile
+from cardiorespiratory.series import Mask, bridged, odd, running_mean, running_quantile, smooth
 from cardiorespiratory.thresholds import Checked, choice, number
 
 _ENVELOPE_S = FRAME_S / 2
@@ -26,6 +27,7 @@ _FFT_WINDOW_S = 8.0
 _RESTING_BPM = 70.0
 _CONTEXT_S = 300
 _CLARITY_S = 21
+_LEAST_UNCOVERED = 0.1
 
 
 @dataclass(frozen=True)
@@ -68,10 +70,15 @@ def estimate_heart_rate(
     if sound is None or usable.sum() * FRAME_S < MIN_SIGNAL_S:
         unknown = np.full(len(times_s), np.nan, np.float32)
         return HeartRate(unknown, unknown, unknown, unknown)
-    comb_bpm, score = _comb_rate(sound, usable, times_s, settings)
+    drowned = _drowned(sound.heart_power, usable)
+    # Where little of a window is left, its scores shrink and the track coasts.
+    left = smooth((~drowned).astype(np.float32), _COMB_WINDOW_S / FRAME_S)
+    uncovered = at_seconds(left, len(times_s)) ** 2
+    comb_bpm, score = _comb_rate(sound, usable & ~drowned, uncovered, times_s, settings)
     heard = at_seconds(usable, len(times_s))
     clarity = np.full_like(score, np.nan)
-    clarity[heard] = running_mean(score[heard], _CLARITY_S)
+    weight = np.maximum(running_mean(uncovered[heard], _CLARITY_S), _LEAST_UNCOVERED)
+    clarity[heard] = running_mean(score[heard], _CLARITY_S) / weight
     known = clarity >= settings.min_clarity
     rates = {
         "comb": np.where(known, comb_bpm, np.nan),
@@ -81,7 +88,7 @@ def estimate_heart_rate(
 
 
 def _comb_rate(
-    sound: SoundFrames, usable: Mask, times_s: Floats, settings: HeartSettings
+    sound: SoundFrames, usable: Mask, uncovered: Floats, times_s: Floats, settings: HeartSettings
 ) -> tuple[Floats, Floats]:
     rates_bpm = rate_grid(settings.min_bpm, settings.max_bpm, 1.015)
 
@@ -91,10 +98,21 @@ def _comb_rate(
 
     envelope = _beat_envelope(sound.heart_power, np.repeat(usable, 2))
     scores = map_windows(envelope, _ENVELOPE_S, times_s, _COMB_WINDOW_S, score)
+    scores *= uncovered[:, None]
     resting_bpm = np.full(len(times_s), _RESTING_BPM)
     bpm, _ = track(scores, rates_bpm, resting_bpm, pull=0.1, inertia=1.4)
     # The minutes around each second then keep snoring from dragging the track an octave off.
     return track(scores, rates_bpm, running_quantile(bpm, _CONTEXT_S), pull=0.3, inertia=1.0)
+
+
+def _drowned(power: Floats, usable: Mask) -> Mask:
+    """The frames in which a snore or a gasp is nearly as loud as the beats."""
+    power = np.where(usable, power[::2] + np.float32(TINY_POWER), np.nan)
+    peaks = ndimage.maximum_filter1d(bridged(power), odd(2 / FRAME_S))
+    beats = running_quantile(peaks, _CONTEXT_S / FRAME_S, 0.3)
+    sustained = running_quantile(power, 0.7 / FRAME_S)
+    background = running_quantile(sustained, 60 / FRAME_S, 0.1)
+    return (sustained > beats / 4) & (sustained > 4 * background)
 
 
 def _beat_envelope(power: Floats, usable: Mask) -> Floats:
