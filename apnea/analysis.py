@@ -94,7 +94,7 @@ def analyze_recording(
     analysis = analyze_frames(extract_frames(recording, choice, progress=progress), settings)
     if not analysis.physiology.quality.present.any():
         raise ChestspotError(
-            f"{recording.path} is silent: the chosen channels hold no signal. Check the sensor and "
-            f"its cable, or choose with --sound or --bend from: {list_channels(recording)}."
+            f"{recording.path} is silent: the chosen channels hold no signal, or only hiss. Check "
+            f"the sensor and its cable, or choose with --sound or --bend from: {list_channels(recording)}."
         )
     return analysis

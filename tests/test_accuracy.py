@@ -21,7 +21,7 @@ TARGETS = {
 }
 
 
-@pytest.mark.parametrize("group", GROUPS)
+@pytest.mark.parametrize("group", TARGETS)
 def test_the_group_meets_its_targets(group, request):
     data = None if group in ("sleepers", "shallow") else request.getfixturevalue("data")
     figures = [figure for figure in GROUPS[group](data) if figure.met is not None]

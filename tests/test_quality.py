@@ -107,6 +107,12 @@ def test_steady_noise_in_an_apnea_does_not_make_two_events_of_it():
     assert len(analyse(sound).events) == 1
 
 
+def test_the_quiet_of_a_real_apnea_is_no_lost_sensor(data):
+    paths = sorted(data.glob("event-sounds/*.flac"))
+    assert len(paths) == 54
+    assert all(analyse(read_clip(path)).physiology.quality.sound.all() for path in paths)
+
+
 def test_a_real_cough_is_marked(data):
     sound, _ = act()
     sound[between(200, 205)] += 2 * read_clip(data / "bedroom/coughing_2-108017-A-24.flac")

@@ -1,10 +1,13 @@
 """Figures on whole real nights: from the chest belt alone, and dubbed."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from acquisition.channels import choose_channels
+from acquisition.files import open_recording
 from apnea.analysis import Analysis
 from apnea.detection import Span
 from bench.simulator.clips import Clips
@@ -27,6 +30,17 @@ DUB_SEED = 500
 
 def belt_figures(data: Path) -> Iterator[Figure]:
     yield from _night_figures(data, "belt alone", "real", lambda path, number: analysed(path))
+
+
+def abdomen_figures(data: Path) -> Iterator[Figure]:
+    """The same nights through a sensor that took no part in tuning. These have no target."""
+
+    def analyse(path: Path, number: int) -> Analysis:
+        recording = open_recording(path)
+        return analysed(recording, choose_channels(recording, bend="Resp abdomen"))
+
+    for figure in _night_figures(data, "abdominal belt alone", "real", analyse):
+        yield replace(figure, low=None, high=None)
 
 
 def dubbed_figures(data: Path) -> Iterator[Figure]:

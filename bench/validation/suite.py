@@ -11,6 +11,7 @@ GROUPS: dict[str, Callable[[Path], Iterator[Figure]]] = {
     "breath": clips.breath_figures,
     "snoring": clips.snoring_figures,
     "belts": nights.belt_figures,
+    "abdomen": nights.abdomen_figures,
     "dubbed": nights.dubbed_figures,
     "dubbed-clips": nights.dubbed_clip_figures,
     "sensor-off": faults.sensor_off_figures,

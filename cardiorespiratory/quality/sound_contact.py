@@ -22,6 +22,7 @@ from cardiorespiratory.series import (
 )
 
 _SHORTEST_S = 6.0
+_ENOUGH_S = 20.0  # of heart or of background, to know what this microphone usually hears
 _STEADY_DB = 4.0
 _CLEAR_HEART = 0.4  # comb score; hiss averages 0.2
 _FAINT_DB = 15.0
@@ -43,13 +44,15 @@ def sound_off(
     levels_db = [smooth(band_db, 1 / FRAME_S) for band_db in (bands_db.mean(0), bands_db[-1])]
     steady = running_range(levels_db[0], 4 / FRAME_S) < _STEADY_DB
     beatless = prominence_db < settings.beat_prominence_db
-    hears_heart = bool(np.mean(running_mean(np.nan_to_num(heart_score), 21) > _CLEAR_HEART) > 0.15)
+    clear = running_mean(np.nan_to_num(heart_score), 21) > _CLEAR_HEART
+    hears_heart = clear.sum() > max(_ENOUGH_S, 0.15 * len(clear))
     suspect = beatless & steady
     if hears_heart:
         usual_db = known_quantile(np.where(present & ~beatless, peak_db, np.nan))
         suspect |= beatless & (peak_db < usual_db - _FAINT_DB)
     suspect = long_runs(suspect & present, _SHORTEST_S / FRAME_S)
     lively = present & ~widen(suspect, round(3 / FRAME_S))
+    lively &= lively.sum() * FRAME_S > _ENOUGH_S
     backgrounds_db = [known_quantile(level_db[lively], 0.05) for level_db in levels_db]
 
     off = np.zeros(len(present), bool)
