@@ -25,7 +25,7 @@ _LABELS = {
 _OTHER_SIGNALS = r"\b(e[ckemo]g|temp\w*|pos\w*)\b"
 _NO_LABEL = r"((ch|chan|channel|kanal|sig|signal|ai|in|input|track) ?\d*|\d*)"
 
-_EXCERPTS = 5
+_EXCERPTS = 8
 _EXCERPT_S = 20.0
 _BEND_SLOWNESS_DB = 0.0
 """A channel whose power under 1 Hz exceeds its audible power by this much is a bending signal.
@@ -118,34 +118,43 @@ def _by_label(recording: Recording, role: str, free: list[int]) -> int | None:
 
 
 def _by_content(recording: Recording, role: str, free: list[int]) -> int | None:
-    """The first unlabelled channel that is not flat and is as slow or as fast as the role."""
-    flat = []
-    for index in free:
-        if re.fullmatch(_NO_LABEL, _words(recording, index)):
-            slowness_db = _slowness_db(recording, index)
-            if slowness_db is None:
-                flat.append(index)
-            elif (slowness_db > _BEND_SLOWNESS_DB) == (role == "bend"):
+    """The first unlabelled channel that is as slow or as fast as the role; hiss comes last."""
+    unlabelled = [index for index in free if re.fullmatch(_NO_LABEL, _words(recording, index))]
+    contents = {index: _content(recording, index) for index in unlabelled}
+    for wanted in (role, "hiss") if role == "sound" else (role,):
+        for index in unlabelled:
+            if contents[index] == wanted:
                 return index
-    # Excerpts can miss the signal. A file of nothing but such channels is read in full as sound.
-    return flat[0] if role == "sound" and len(flat) == len(recording.channels) else None
+    # Excerpts can miss the signal. A file of nothing but flat channels is read in full as sound.
+    all_flat = list(contents.values()) == ["flat"] * len(recording.channels)
+    return 0 if role == "sound" and all_flat else None
 
 
-def _slowness_db(recording: Recording, index: int) -> float | None:
-    """Power from 0.05 to 1 Hz over that from 10 Hz up, less mains hum; None if flat."""
+def _content(recording: Recording, index: int) -> str:
+    """What excerpts of a channel hold: "bend", "sound", "hiss" or "flat"."""
     rate_hz = recording.channels[index].rate_hz
-    ratios = []
+    kinds = []
     for start_s in np.arange(0, recording.duration_s, max(recording.duration_s / _EXCERPTS, 20)):
         samples = _excerpt(recording, index, start_s)
-        if len(samples) < 2 or not np.isfinite(samples).all() or np.ptp(samples) == 0:
-            continue
-        power = np.abs(np.fft.rfft((samples - samples.mean()) * np.hanning(len(samples)))) ** 2
-        hertz = np.fft.rfftfreq(len(samples), 1 / rate_hz)
-        hum = (np.abs((hertz + 25) % 50 - 25) < 1) | (np.abs((hertz + 30) % 60 - 30) < 1)
-        slow = power[(hertz >= 0.05) & (hertz <= 1)].sum()
-        fast = power[(hertz >= min(10, rate_hz / 2)) & ~hum].sum()
-        ratios.append(10 * np.log10((slow + 1e-30) / (fast + 1e-30)))
-    return float(np.median(ratios)) if ratios else None
+        if len(samples) > 1 and np.isfinite(samples).all() and np.ptp(samples) > 0:
+            levels = [part.std() for part in np.array_split(samples, len(samples) // 2000 + 1)]
+            if _slowness_db(samples - samples.mean(), rate_hz) > _BEND_SLOWNESS_DB:
+                kinds.append("bend")
+            else:
+                kinds.append("sound" if max(levels) > 1.3 * min(levels) else "hiss")
+    # A sensor that came off leaves hiss, which says nothing of what it was.
+    live = [kind for kind in kinds if kind != "hiss"] or kinds or ["flat"]
+    return max(live, key=live.count)
+
+
+def _slowness_db(samples: Floats, rate_hz: float) -> float:
+    """Power from 0.05 to 1 Hz over that from 10 Hz up, less mains hum."""
+    power = np.abs(np.fft.rfft(samples * np.hanning(len(samples)))) ** 2
+    hertz = np.fft.rfftfreq(len(samples), 1 / rate_hz)
+    hum = (np.abs((hertz + 25) % 50 - 25) < 1) | (np.abs((hertz + 30) % 60 - 30) < 1)
+    slow = power[(hertz >= 0.05) & (hertz <= 1)].sum()
+    fast = power[(hertz >= min(10, rate_hz / 2)) & ~hum].sum()
+    return float(10 * np.log10((slow + 1e-30) / (fast + 1e-30)))
 
 
 def _excerpt(recording: Recording, index: int, start_s: float) -> Floats:

@@ -67,7 +67,7 @@ def analyze_frames(
     frames: Frames, settings: Settings, model: TypingModel | None = None
 ) -> Analysis:
     physiology = derive_physiology(frames, settings)
-    relative = relative_breathing(physiology, settings.breaths)
+    relative = relative_breathing(physiology)
     events, rejected = find_events(physiology, relative, settings, model or shipped_model())
     return Analysis(settings, physiology, relative, events, rejected)
 
@@ -88,13 +88,13 @@ def analyze_recording(
         )
     if choice.sound is None and choice.bend is None:
         raise ChestspotError(
-            f"{recording.path} has no usable channel: none is recognised as chest sound or "
-            f"bending. It has: {list_channels(recording)}. Name one with --sound or --bend."
+            f"{recording.path} has no usable channel: none is chosen or recognised as chest sound "
+            f"or bending. It has: {list_channels(recording)}. Name one with --sound or --bend."
         )
     analysis = analyze_frames(extract_frames(recording, choice, progress=progress), settings)
     if not analysis.physiology.quality.present.any():
         raise ChestspotError(
-            f"{recording.path} is silent: the chosen channels hold no signal, or only hiss. Check "
-            f"the sensor and its cable, or choose with --sound or --bend from: {list_channels(recording)}."
+            f"{recording.path} is silent, or holds only steady noise or drift. Check the sensor "
+            f"and its cable, or choose with --sound or --bend from: {list_channels(recording)}."
         )
     return analysis

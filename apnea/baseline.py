@@ -17,13 +17,12 @@ from cardiorespiratory.series import (
     running_quantile,
     widen,
 )
-from cardiorespiratory.ventilation import BreathSettings
 
 _SIDE_S = 60.0
 _UNEXPLAINED = 0.8
 _LONGEST_NOISE_S = 15.0
 _SHORTEST_DIP_S = 7.0
-_ROUNDS = ((0.4, 0.6), (0.75, 0.55), (0.8, 0.5))
+_ROUNDS = ((0.62, 0.6), (0.75, 0.55), (0.8, 0.5))
 """Each round drops the dips under the first figure, then takes the second as its quantile."""
 
 
@@ -43,7 +42,7 @@ class Relative:
     """Why `ventilation` is unknown; GOOD where it is known."""
 
 
-def relative_breathing(physiology: Physiology, settings: BreathSettings) -> Relative:
+def relative_breathing(physiology: Physiology) -> Relative:
     """Find the baseline and the dips below it in turns, each from the other.
 
     The first baseline is the upper envelope, which still holds when events fill most of the night.
@@ -53,12 +52,9 @@ def relative_breathing(physiology: Physiology, settings: BreathSettings) -> Rela
         ventilation.per_breath(series) for series in (ventilation.airflow, ventilation.effort)
     ]
     baselines = [_envelope(trace) for trace in traces]
-    # The mean airflow of a breath that is just audible for half its length.
-    excess = ventilation.background * (10 ** (settings.audible_db / 10) - 1)
-    faintest = excess ** (0.5 / settings.flow_exponent) / 2
 
     def ratios(series: list[Floats]) -> list[Floats]:
-        limits: list[Floats | float] = [faintest, 0.0]
+        limits: list[Floats | float] = [ventilation.faintest_airflow, 0.0]
         return [
             values / np.where(baseline > limit, baseline, np.nan)
             for values, baseline, limit in zip(series, baselines, limits, strict=True)

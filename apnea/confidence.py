@@ -22,9 +22,9 @@ _CLEAR_AIRFLOW = 0.13  # the noise of blocked efforts adds a little to the AASM'
 _CLEAR_EFFORT = 0.15
 _CLEAR_CONFIDENCE = 0.8
 _RESTLESS_SHARE = 0.08
-_NEIGHBOUR_CREDIT = 1.9  # log odds lent to a neighbour, so that a series of weak dips adds up
+_NEIGHBOUR_CREDIT = 0.7  # log odds lent to a neighbour, so that a series of weak dips adds up
 
-_EVEN_DEPTH = {(False, True): 0.62, (True, True): 0.67, (True, False): 0.78}
+_EVEN_DEPTH = {(False, True): 0.67, (True, True): 0.68, (True, False): 0.78}
 """The depth that argues neither way, by (airflow known, effort known). The chest falls least."""
 
 _OBJECTIONS = {
@@ -90,9 +90,9 @@ def _own_evidence(
         - 14 * max(0, level - 0.75),
         "duration": 1.6 * float(np.log(_within(span.duration_s, 10, 40) / 15)),
         "plateau": -0.15 * _within(span.duration_s - 45, 0, 60) * _within(level - 0.25, 0, 0.2),
-        "evenness": -12 * _within(unevenness - 0.15, -0.1, 0.2),
+        "evenness": -13 * _within(unevenness - 0.15, -0.1, 0.2),
         "pace": -6 * _within(_pace(span, physiology) - 1.05, 0, 0.5) * (level > 0.3),
-        "recovery": 6.5 * _within(recovery - 1.1, -0.2, 0.4),
+        "recovery": 8.5 * _within(recovery - 1.1, -0.2, 0.4),
         "heart": 25 * _within(heart_rise(span, physiology.heart.bpm) - 0.03, 0, 0.1),
         "regularity": -17 * _within(unsteadiness - 0.2, -0.1, 0.15) * calm_share,
         "rest": -32 * _within(restless[span.around(240)].mean(), 0, 0.15)
@@ -111,12 +111,12 @@ def _pace(span: Span, physiology: Physiology) -> float:
 
 
 def _recurrence(index: int, onsets_s: Floats, support: Floats) -> float:
-    """From -1.5 for a lone dip to +2.8 among many."""
+    """From -1.5 for a lone dip to +2.6 among many."""
     distances_s = np.delete(np.abs(onsets_s - onsets_s[index]), index)
     others = np.delete(support, index)
     near = np.clip(1.5 - distances_s / 200, 0, 1) @ others
     far = others[distances_s < 900].sum()
-    return float(2.5 * min(near / 4, 1) + 1.8 * min(far / 12, 1) - 1.5)
+    return float(2.3 * min(near / 4, 1) + 1.8 * min(far / 12, 1) - 1.5)
 
 
 def _is_clear_apnea(span: Span, relative: Relative, restless: Mask) -> bool:

@@ -30,7 +30,7 @@ def fit_on_simulated_sleepers(seeds: range) -> TypingModel:
         both = extract_frames(as_recording(night.sensors), ChannelChoice(sound=0, bend=1))
         for frames in (both, replace(both, bend=None), replace(both, sound=None)):
             body = derive_physiology(frames, settings)
-            relative = relative_breathing(body, settings.breaths)
+            relative = relative_breathing(body)
             cycles, breath_s = body.breaths.cycles, body.ventilation.breath_s
             spans = find_spans(relative, cycles, breath_s, settings.detection)
             for found, true in match_events(spans, night.script.events):

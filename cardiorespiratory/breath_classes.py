@@ -17,7 +17,6 @@ _LOUD_DB = 6.0  # frames this near a breath's peak make up its loud part
 _NO_AIRFLOW = 0.1
 _OBSTRUCTIVE_BANDWIDTH_HZ = 1000
 _BAND_ORDER_SLACK_DB = 3.0
-_NORMAL_SNORE_SWING_DB = 20.0
 
 
 @dataclass(frozen=True)
@@ -71,12 +70,13 @@ def classify_breaths(
     vibration = over.highest(np.where(loud, smooth(sound.vibration, 9), np.nan))
     snore = ~cycles.pause & (vibration >= settings.snore_vibration)
     snore &= swing_db >= settings.snore_swing_db
-    high_over_middle_db = over.mean(sound.high_db - sound.middle_db, loud)
-    obstructive = (swing_db >= settings.obstructive_swing_db) & np.where(
-        np.isnan(high_over_middle_db),
-        swing_db > _NORMAL_SNORE_SWING_DB,
-        (high_over_middle_db >= -_BAND_ORDER_SLACK_DB) & (bandwidth_hz > _OBSTRUCTIVE_BANDWIDTH_HZ),
-    )
+    if not np.isnan(sound.high_db[0]):
+        wide = over.mean(sound.high_db - sound.middle_db, loud) >= -_BAND_ORDER_SLACK_DB
+        wide &= bandwidth_hz > _OBSTRUCTIVE_BANDWIDTH_HZ
+    else:  # the highest band at hand must then be the loudest, and lie above a normal snore's peak
+        wide = over.mean(sound.between_beats_db[-1] - sound.between_beats_db.max(axis=0), loud) > -1
+        wide &= bandwidth_hz > _OBSTRUCTIVE_BANDWIDTH_HZ / 2
+    obstructive = wide & (swing_db >= settings.obstructive_swing_db)
     classes[snore] = np.where(obstructive, "OS", "NS")[snore]
     classes[_without_airflow(cycles, ventilation)] = "BH"
     return Breaths(cycles, classes, swing_db, bandwidth_hz, vibration)
@@ -87,6 +87,7 @@ def _without_airflow(cycles: Cycles, ventilation: Ventilation) -> NDArray[np.boo
     over = _Spans(cycles.spans, len(ventilation.airflow))
     everywhere = np.ones(len(ventilation.airflow), bool)
     usual = running_quantile(ventilation.per_breath(ventilation.airflow), 180 / TICK_S, 0.8)
+    usual = np.where(usual > ventilation.faintest_airflow, usual, np.nan)
     silent = over.mean(ventilation.airflow, everywhere) < _NO_AIRFLOW * over.mean(usual, everywhere)
     return silent & ~np.isnan(over.highest(ventilation.chest))
 

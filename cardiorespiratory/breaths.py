@@ -9,6 +9,7 @@ from scipy import ndimage
 from acquisition.recording import Floats
 from cardiorespiratory.frames import TICK_S
 from cardiorespiratory.periodicity import best_path
+from cardiorespiratory.quality.reasons import LONGEST_APNEA_S
 from cardiorespiratory.series import (
     Indices,
     Mask,
@@ -28,7 +29,7 @@ _PAUSE_S = 4.0  # a cycle this much longer than usual is a breath and then a pau
 
 @dataclass(frozen=True)
 class Cycles:
-    """Spans of ticks that cover all usable time, in order."""
+    """Spans of ticks, in order, that cover the time in which breathing could be followed."""
 
     spans: Indices
     """Shape (n, 2): first tick and end."""
@@ -76,6 +77,8 @@ def find_cycles(ventilation: Ventilation, rate_per_min: Floats, settings: Breath
             else:
                 spans.append((onset, following, False))
     table = np.array(spans, np.intp).reshape(-1, 3)
+    # Nobody holds a breath that long: it is only not heard.
+    table = table[(table[:, 1] - table[:, 0]) * TICK_S <= LONGEST_APNEA_S]
     return Cycles(table[:, :2], table[:, 2].astype(bool))
 
 

@@ -104,7 +104,11 @@ def _vibration(spectra: Floats) -> Floats:
     stethoscope from passing for a pitch. Noise of any colour gives about 0.24.
     """
     log_spectra = np.log(spectra[:, :_VIBRATION_BINS] + np.float32(TINY_POWER))
-    return (_pitch_weights() @ log_spectra.T).max(axis=0)
+    whole, above_heart = (
+        (_pitch_weights(low_hz) @ log_spectra.T).max(axis=0) for low_hz in (31, 100)
+    )
+    # S1 and S2 ripple the spectrum too, but only a snore's harmonics go on above 100 Hz.
+    return np.minimum(whole, above_heart + np.float32(0.05))
 
 
 def _tone(spectra: Floats) -> Floats:
@@ -114,9 +118,9 @@ def _tone(spectra: Floats) -> Floats:
 
 
 @cache
-def _pitch_weights() -> Floats:
+def _pitch_weights(low_hz: int) -> Floats:
     bins = np.arange(_VIBRATION_BINS)
-    first = 8  # 31 Hz: rumble lies below
+    first = round(low_hz * WINDOW / RATE_HZ)
     near = (np.abs(bins[:, None] - bins) <= 12) & (bins >= _OFFSET_BINS)
     flatten = np.eye(_VIBRATION_BINS) - near / near.sum(axis=1, keepdims=True)
     cosines = np.cos(2 * np.pi * _PITCH_LAGS[:, None] * bins[first:] / WINDOW)

@@ -15,6 +15,7 @@ from cardiorespiratory.periodicity import (
     map_windows,
     peak_rates,
     rate_grid,
+    shares,
     track,
 )
 from cardiorespiratory.series import Mask, bridged, odd, running_mean, running_quantile, smooth
@@ -23,10 +24,13 @@ from cardiorespiratory.thresholds import Checked, choice, number
 _ENVELOPE_S = FRAME_S / 2
 _COMB_WINDOW_S = 4.0  # short enough to follow the dip and rise around an apnea
 _COMB_BAND_HZ = (0.5, 8.0)
+_SWELL_HZ = 1.2
+_SHARP_SHARES = (0.3, 0.55)
 _FFT_WINDOW_S = 8.0
 _RESTING_BPM = 70.0
 _CONTEXT_S = 300
 _CLARITY_S = 21
+_LEAST_SPREAD = 0.12  # mains hum ripples the envelope regularly, but by less than this
 _LEAST_UNCOVERED = 0.1
 
 
@@ -94,11 +98,15 @@ def _comb_rate(
 
     def score(windows: Floats) -> Floats:
         tapered = windows * hann(windows.shape[1])
-        return comb_scores(*band_spectra(tapered, _ENVELOPE_S, _COMB_BAND_HZ, 256), rates_bpm)
+        hertz, power = band_spectra(tapered, _ENVELOPE_S, _COMB_BAND_HZ, 256)
+        sharpness = shares(power)[:, hertz > _SWELL_HZ].sum(axis=1)
+        return np.column_stack([comb_scores(hertz, power, rates_bpm), sharpness])
 
     envelope = _beat_envelope(sound.heart_power, np.repeat(usable, 2))
-    scores = map_windows(envelope, _ENVELOPE_S, times_s, _COMB_WINDOW_S, score)
-    scores *= uncovered[:, None]
+    table = map_windows(envelope, _ENVELOPE_S, times_s, _COMB_WINDOW_S, score)
+    # Beats are sharp. Breath sound swells, and its slow rhythm must not pass for a slow heart.
+    sharp = np.interp(running_quantile(table[:, -1], _CLARITY_S, 0.7), _SHARP_SHARES, (0, 1))
+    scores = table[:, :-1] * (uncovered * sharp).astype(np.float32)[:, None]
     resting_bpm = np.full(len(times_s), _RESTING_BPM)
     bpm, _ = track(scores, rates_bpm, resting_bpm, pull=0.1, inertia=1.4)
     # The minutes around each second then keep snoring from dragging the track an octave off.
@@ -120,8 +128,9 @@ def _beat_envelope(power: Floats, usable: Mask) -> Floats:
     power = np.where(usable, power + np.float32(TINY_POWER), np.nan)
     envelope = bridged(np.log1p(power / running_quantile(power, 2 / _ENVELOPE_S)))
     envelope -= running_mean(envelope, 1.5 / _ENVELOPE_S)
-    envelope /= np.sqrt(np.abs(running_mean(np.square(envelope), 1.5 / _ENVELOPE_S)) + 1e-6)
-    envelope[~usable] = 0
+    spread = np.sqrt(np.abs(running_mean(np.square(envelope), 1.5 / _ENVELOPE_S)) + 1e-6)
+    envelope /= spread
+    envelope[~usable | (spread < _LEAST_SPREAD)] = 0
     return envelope
 
 

@@ -55,6 +55,8 @@ class Ventilation:
     snoring: Mask
     airflow: Floats
     """The size of the airflow that `level` implies. A snore counts as a deep breath at most."""
+    faintest_airflow: Floats
+    """The mean airflow of a breath that is just audible for half its length."""
     chest: Floats
     """The position of the chest wall without the pulse. Its polarity is unknown."""
     chest_speed: Floats
@@ -100,7 +102,10 @@ def measure_ventilation(
         airflow = _airflow(level, background, snoring, settings)
     if frames.bend and quality.bend[::FRAMES_PER_TICK].any():
         chest, speed = _chest(frames.bend, quality, breath_s)
-    return Ventilation(breath_s, level, background, snoring, airflow, chest, speed)
+    faintest = (background * (10 ** (settings.audible_db / 10) - 1)) ** (
+        0.5 / settings.flow_exponent
+    )
+    return Ventilation(breath_s, level, background, snoring, airflow, faintest / 2, chest, speed)
 
 
 def _level(sound: SoundFrames, usable: Mask, unpitched: Mask) -> Floats:

@@ -12,6 +12,10 @@ def store_files(files: Mapping[str, bytes], folder: Path, *, keep: Path) -> Path
 
     That subfolder is returned. The file `keep` is never moved.
     """
+    if folder.is_file():
+        raise ChestspotError(
+            f"{folder} is a file, so results cannot be written into it. Name a folder."
+        )
     try:
         folder.mkdir(parents=True, exist_ok=True)
         present = [folder / name for name in files if (folder / name).exists()]

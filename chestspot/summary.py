@@ -96,12 +96,15 @@ def _channel_warnings(analysis: Analysis) -> Iterator[str]:
     if not quality.sound.any():
         yield (
             f"{'The sound channel has no signal' if frames.sound else 'No sound channel'}: heart "
-            "rate and snoring are unknown, all breathing counts as NB, and events come from chest "
-            "movement alone. An obstructive apnea then shows as unclassified or as a hypopnea, "
-            "and is missed if the chest moves as much as before."
+            "rate and snoring are unknown, all breathing counts as normal, and events come from "
+            "chest movement alone. An obstructive apnea then shows as unclassified or as a "
+            "hypopnea, and is missed if the chest moves as much as before."
         )
     elif frames.sound and np.isnan(frames.sound.high_db[0]):
-        yield "The sound is sampled too slowly for the band above 800 Hz: NS and OS are less sure."
+        yield (
+            "The sound is sampled too slowly for the band above 800 Hz: obstructive snores may be "
+            "classed as normal ones."
+        )
     if not quality.bend.any():
         yield (
             f"{'The bending channel has no signal' if frames.bend else 'No bending channel'}: "
@@ -120,7 +123,7 @@ def _partial_loss_warnings(analysis: Analysis) -> Iterator[str]:
         alone_s = float((valid & np.isnan(series)).sum() * TICK_S)
         if present.any() and alone_s >= max(10, analysis.valid_time_s / 20):
             yield (
-                f"The {name} channel shows no breathing for {duration(alone_s)} of the valid time. "
+                f"The {name} channel is unusable for {duration(alone_s)} of the valid time. "
                 "Events there come from the other channel alone, and their types are less sure."
             )
 

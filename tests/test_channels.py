@@ -57,12 +57,14 @@ def test_a_request_that_cannot_be_met_is_refused(labelled, asked, cause):
 
 def test_unlabelled_channels_are_found_by_content_despite_hum_and_offset(tmp_path):
     sound, bend = act(duration_s=60)
-    sound, bend = sound + 2, bend + tone(50, 60)
+    sound, bend, hiss = sound + 2, bend + tone(50, 60), noise(len(sound), 0.001)
     for channels, expected in [
         ((sound, bend), (0, 1)),
         ((bend, sound), (1, 0)),
         ((bend,), (None, 0)),
         ((0 * sound, sound), (1, None)),
+        ((hiss, sound), (1, None)),
+        ((sound, np.r_[bend[:80_000], hiss[80_000:]]), (0, 1)),
     ]:
         soundfile.write(tmp_path / "x.wav", np.stack(channels, axis=1), 4000, "FLOAT")
         assert choose_channels(open_recording(tmp_path / "x.wav")) == ChannelChoice(*expected)

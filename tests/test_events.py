@@ -71,8 +71,9 @@ def test_turns_sighs_and_bouts_of_snoring_are_no_events():
         assert not analyse(*channels).events
 
 
-def test_the_baseline_holds_when_apneas_fill_most_of_the_night():
-    true = [event("obstructive", onset_s, 45) for onset_s in range(30, 1130, 57)]
+@pytest.mark.parametrize("kind", ["obstructive", "hypopnea"])
+def test_the_baseline_holds_when_events_fill_most_of_the_night(kind):
+    true = [event(kind, onset_s, 45) for onset_s in range(30, 1130, 57)]
     found = analyse(*act(*true, duration_s=1200)).events
     assert len(match_events(found, true)) == len(found) == len(true)
 

@@ -51,7 +51,7 @@ def test_a_tone_puts_its_mean_square_into_its_own_bands(rate, hertz, inside):
 
 def test_the_histogram_of_gaussian_noise_is_4_3_deviations_wide_at_a_tenth_of_its_height():
     width = np.median(sound_frames(noise(20 * RATE, 3)).histogram_width)
-    # Counting noise raises the fullest bin and empties some at the edges, which narrows it a little.
+    # Counting noise raises the fullest bin and empties some at the edges, which narrows it.
     assert width == pytest.approx(3 * 2 * np.sqrt(2 * np.log(10)), rel=0.15)
 
 

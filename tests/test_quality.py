@@ -6,6 +6,7 @@ import pytest
 import soxr
 from helpers import RATE, act, analyse, between, event, noise, tone
 
+from acquisition.errors import ChestspotError
 from bench.simulator.clips import read_clip
 from bench.simulator.script import Turn
 from cardiorespiratory.characteristics import FRAME_S
@@ -38,6 +39,34 @@ def test_lost_signal_is_no_event_and_leaves_the_valid_time(used, length_s, fill,
     assert np.isnan(analysis.physiology.heart.bpm[153 : 147 + length_s]).all()
 
 
+def drift(size):
+    walk = np.cumsum(noise(size, seed=5))
+    return 0.003 * walk / walk.std()
+
+
+@pytest.mark.parametrize("pulse_db", [-20, -200])
+def test_a_spot_that_comes_off_and_drifts_is_no_event(pulse_db):
+    sound, bend = act(pulse_db=pulse_db)
+    sound[between(200, 230)] = 0.05 * tone(50, 30) + noise(30 * RATE, 0.001)
+    bend[between(200, 230)] = drift(30 * RATE)
+    analysis = analyse(sound, bend)
+    assert not analysis.events
+    assert unusable_s(analysis, "sensor_off") == pytest.approx(30, abs=5)
+    assert np.isnan(analysis.physiology.heart.bpm[203:227]).all()
+
+
+def test_a_bending_sensor_that_stays_off_leaves_the_valid_time():
+    bend = act(duration_s=900)[1]
+    bend[between(300, 900)] = drift(600 * RATE)
+    assert analyse(bend=bend).valid_time_s == pytest.approx(300, abs=15)
+
+
+@pytest.mark.parametrize("belt", [drift(22_500), noise(22_500)])
+def test_a_belt_that_never_shows_breathing_gives_no_rdi_of_zero(belt):
+    with pytest.raises(ChestspotError, match="only steady noise or drift"):
+        analyse(bend=belt, bend_hz=25)
+
+
 def test_one_nan_costs_about_a_second():
     sound, _ = act(event("central"))
     sound[RATE * 50] = np.nan
@@ -63,6 +92,7 @@ def test_a_room_microphone_without_a_heart_still_shows_apneas_and_its_own_loss()
     analysis = analyse(sound)
     assert [round(found.onset_s, -1) for found in analysis.events] == [200]
     assert unusable_s(analysis, "sensor_off") == pytest.approx(30, abs=5)
+    assert np.isnan(analysis.physiology.heart.bpm).mean() > 0.95
 
 
 def test_a_belt_of_one_sample_a_second_that_hisses_is_off():

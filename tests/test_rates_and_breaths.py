@@ -80,6 +80,13 @@ def test_a_loud_breath_without_vibration_is_nb():
     assert breaths.seconds_in("NB") > 110
 
 
+def test_breathing_that_cannot_be_heard_is_not_called_held():
+    sound, bend = act(breath_db=-40)
+    assert analyse(sound, bend).physiology.breaths.seconds_in("BH") < 10
+    alone = analyse(sound)
+    assert alone.valid_time_s == alone.physiology.breaths.seconds_in("BH") == 0
+
+
 def test_a_held_breath_is_bh_with_only_the_hearts_bandwidth():
     breaths = analyse(act(event("central"))[0]).physiology.breaths
     index = np.searchsorted(breaths.cycles.onsets_s, 212) - 1

@@ -30,16 +30,16 @@ def assess_quality(
     """Add lost contact and disturbances to the result of `check_samples`."""
     size = len(samples.sound)
     sound_marks, bend_marks, has_pulse = {}, {}, False
-    moving = np.zeros(size, bool)
+    heard = samples.sound
+    if frames.sound and heard.any():
+        off = sound_off(frames.sound, heard, heart_score, settings)
+        heard = heard & ~off
+        sound_marks = {**foreign_sounds(frames.sound, heard, settings), Reason.SENSOR_OFF: off}
     if frames.bend and samples.bend.any():
-        off, has_pulse = bend_off(frames.bend, samples.bend)
+        off, has_pulse = bend_off(frames.bend, samples.bend, heard)
         moving = body_movement(frames.bend, samples.bend & ~off, settings)
         bend_marks = {Reason.SENSOR_OFF: off, Reason.MOVEMENT: moving}
-    if frames.sound and samples.sound.any():
-        off = sound_off(frames.sound, samples.sound, heart_score, settings)
-        sound_marks = foreign_sounds(frames.sound, samples.sound & ~off, settings)
-        sound_marks[Reason.SENSOR_OFF] = off
-        sound_marks[Reason.MOVEMENT] |= moving
+        sound_marks[Reason.MOVEMENT] = moving | sound_marks.get(Reason.MOVEMENT, False)
     return Quality(
         np.maximum(samples.sound_reasons, combine(size, sound_marks)),
         np.maximum(samples.bend_reasons, combine(size, bend_marks)),

@@ -5,9 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from acquisition.recording import Floats
-from cardiorespiratory.characteristics import FRAME_S, TINY_POWER, hann
+from cardiorespiratory.characteristics import FRAME_S
 from cardiorespiratory.frames import FRAMES_PER_TICK, BendFrames
-from cardiorespiratory.periodicity import band_spectra, map_windows
+from cardiorespiratory.quality.bend_spectrum import shows_breathing, shows_pulse
 from cardiorespiratory.quality.reasons import LONGEST_APNEA_S
 from cardiorespiratory.series import (
     Indices,
@@ -16,7 +16,11 @@ from cardiorespiratory.series import (
     long_runs,
     mask_of,
     odd,
+    running_mean,
+    running_quantile,
+    running_range,
     runs,
+    smooth,
     widen,
 )
 
@@ -27,18 +31,43 @@ _SLOW_WINDOW_S = 13.0
 _FEW = 4
 _QUIET = 0.3  # of the spread of ordinary breathing
 _STILL = 0.13
+_FAINT = 0.04
 _DEAD = 0.015  # the real belts never get this quiet in an apnea
 
 
-def bend_off(bend: BendFrames, present: Mask) -> tuple[Mask, bool]:
-    """Stretches of nothing but noise, and whether the sensor otherwise shows the pulse."""
+def bend_off(bend: BendFrames, present: Mask, sound_present: Mask) -> tuple[Mask, bool]:
+    """Stretches of nothing but noise or drift, and whether the sensor otherwise shows the pulse."""
     if len(present) * FRAME_S < 2 * _SLOW_WINDOW_S:
         return np.zeros(len(present), bool), False
     if bend.source_rate_hz < _PULSE_RATE_HZ:
         off, has_pulse = _slow_belt_off(bend, present), False
     else:
         off, has_pulse = _sensor_off(bend.position, present)
+    off |= _lifeless(bend.position, present & ~off, sound_present, has_pulse)
+    if shows_breathing(bend.position, present & ~off) is False:
+        off |= present
     return widen(off, 2 * FRAMES_PER_TICK), has_pulse
+
+
+def _lifeless(position: Floats, present: Mask, sound_present: Mask, has_pulse: bool) -> Mask:
+    """Still stretches that outlast any apnea, or in which neither channel shows the heart.
+
+    A belt that never shows the pulse is off where it falls still just as the sound is lost.
+    """
+    reach, minute = round(2 / FRAME_S), round(60 / FRAME_S)
+    size = np.where(present, running_range(smooth(position, 0.5 / FRAME_S), 2 * reach), np.nan)
+    faint = size < _FAINT * known_quantile(size, 0.9)
+    off = long_runs(
+        running_mean(faint.astype(np.float32), minute) > 0.5, 2 * LONGEST_APNEA_S / FRAME_S
+    )
+    still = size < _STILL * running_quantile(size, 10 * minute, 0.8)
+    for start, end in runs(long_runs(widen(still, reach), 10 / FRAME_S)).tolist():
+        if sound_present[start:end].mean() < 0.3:
+            edges = sound_present[max(0, start - 5 * reach) : end + 5 * reach]
+            stretch = position[start:end]
+            pulse = shows_pulse(stretch, np.ones(len(stretch), bool))
+            off[start:end] |= pulse is False if has_pulse else edges.any()
+    return off
 
 
 def _sensor_off(position: Floats, present: Mask) -> tuple[Mask, bool]:
@@ -50,7 +79,7 @@ def _sensor_off(position: Floats, present: Mask) -> tuple[Mask, bool]:
     white = (statistic < _WHITE_LIMIT) & ~widen(~present[::2], _FAST_WINDOW // 2)
     spans = 2 * _joined_windows(long_runs(white, _FAST_WINDOW / 2), _FAST_WINDOW)
     lively = present & ~mask_of(spans, len(present))
-    has_pulse = _has_pulse(position, lively)
+    has_pulse = bool(shows_pulse(position, lively, stillest_share=0.05))
     noise = np.abs(np.diff(position, 6, prepend=[0] * 3, append=[0] * 3))
     usual_noise = known_quantile(noise[lively])
     off = np.zeros(len(present), bool)
@@ -132,22 +161,3 @@ def _joined_windows(centres: Mask, size: int) -> Indices:
     gaps = runs(~covered)
     inner = (gaps[:, 1] - gaps[:, 0] < size / 3) & (gaps[:, 0] > 0) & (gaps[:, 1] < len(covered))
     return runs(covered | mask_of(gaps[inner], len(covered)))
-
-
-def _has_pulse(position: Floats, lively: Mask) -> bool:
-    """Whether the spectrum, which falls beyond the breathing rate, rises again at a heart rate."""
-    times_s = np.flatnonzero(~widen(~lively, round(8 / FRAME_S)))[:: round(8 / FRAME_S)] * FRAME_S
-    if not len(times_s):
-        return False
-
-    def rise_and_breathing(windows: Floats) -> Floats:
-        tapered = (windows - windows.mean(axis=1, keepdims=True)) * hann(windows.shape[1])
-        hertz, power = band_spectra(tapered, FRAME_S, (0.1, 2.3), 256)
-        # The maximum joins the harmonics of breathing into one falling line.
-        ridge = ndimage.maximum_filter1d(power, 5) + np.float32(TINY_POWER)
-        rise = ridge / np.minimum.accumulate(ridge, axis=1)
-        return np.stack([rise[:, hertz > 0.7].max(axis=1), power.sum(axis=1)], axis=1)
-
-    rise, breathing = map_windows(position, FRAME_S, times_s, 12, rise_and_breathing).T
-    stillest = np.argsort(breathing)[: max(3, len(rise) // 20)]
-    return bool(np.median(rise[stillest]) > 6)

@@ -13,7 +13,12 @@ FileArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="A WAV, FLAC, EDF or EDF+ recording.")
 ]
 
-_BREATH_WORDS = {"NB": "normal", "NS": "snoring", "OS": "obstructive snoring", "BH": "none"}
+_BREATH_WORDS = {
+    "NB": "normal",
+    "NS": "snoring",
+    "OS": "obstructive snoring",
+    "BH": "without airflow",
+}
 
 
 def _channel_option(what: str) -> Any:
@@ -47,7 +52,7 @@ def analyze(
 
 
 def info(file: FileArgument, as_json: JsonFlag = False) -> None:
-    """List a recording's channels, and which of them would be analysed."""
+    """List a recording's channels and their roles."""
     from acquisition.channels import choose_channels
     from acquisition.description import describe
     from acquisition.files import open_recording
@@ -90,6 +95,7 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
     if rdi is not None:
         index += " (range {} to {})".format(*summary["rdi_range_per_h"])
     kinds = ", ".join(f"{count} {kind}" for kind, count in events.items() if count)
+    nothing = "none found" if summary["valid_time_s"] else "unknown"
     breathing = [
         f"{duration(seconds)} {word}"
         for name, word in _BREATH_WORDS.items()
@@ -105,7 +111,7 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
             ("Channels", ", ".join(channels)),
             ("Valid signal", duration(summary["valid_time_s"])),
             ("RDI", index),
-            ("Events", f"{sum(events.values())} ({kinds})" if kinds else "none found"),
+            ("Events", f"{sum(events.values())} ({kinds})" if kinds else nothing),
             ("Heart rate", _per_minute(summary["heart_rate_bpm"], "beats")),
             ("Respiratory rate", _per_minute(summary["respiratory_rate_per_min"], "breaths")),
             ("Breathing", ", ".join(breathing) or "unknown"),

@@ -75,7 +75,7 @@ def demo(
         Path, typer.Option(metavar="DIR", help="Folder for the night and its results.")
     ] = Path("chestspot-demo"),
 ) -> None:
-    """Simulate a night, analyse it, and show what was found against the truth."""
+    """Analyse a simulated night and show found against true."""
     import numpy as np
 
     from apnea.events import EVENT_TYPES
