@@ -19,7 +19,7 @@ from cardiorespiratory.series import (
 )
 
 _SIDE_S = 60.0
-_UNEXPLAINED = 0.8
+_UNEXPLAINED = 0.8  # airflow over effort, both as shares of their baselines
 _LONGEST_NOISE_S = 15.0
 _SHORTEST_DIP_S = 7.0
 _ROUNDS = ((0.62, 0.6), (0.75, 0.55), (0.8, 0.5))

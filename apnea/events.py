@@ -34,8 +34,6 @@ class Event(Candidate):
     type_by_pca: str
     efforts: Efforts
     characteristics: Characteristics
-    components: tuple[float, float]
-    """The event's place in the plane of the first two principal components."""
 
 
 def find_events(
@@ -76,11 +74,9 @@ def _typed(
     settings: Settings,
     model: TypingModel,
 ) -> Event:
-    channels = channels_of(measured)
     rules = rule_probabilities(measured, settings.typing)
-    pca = model[channels].probabilities(measured)
+    pca = model[channels_of(measured)].probabilities(measured)
     by_rules, by_pca = _likeliest(rules, shown), _likeliest(pca, shown)
-    first, second = model[channels].project(measured)[:2].tolist()
     return Event(
         span.onset_s,
         span.end_s,
@@ -91,7 +87,6 @@ def _typed(
         type_by_pca=by_pca,
         efforts=efforts,
         characteristics=measured,
-        components=(first, second),
     )
 
 

@@ -32,11 +32,9 @@ class PcaClassifier:
     """Shape (types, components)."""
     intercepts: Floats
 
-    def project(self, event: Characteristics) -> Floats:
-        return self.components @ _standardised(_vector(event), self.mean, self.scale)
-
     def probabilities(self, event: Characteristics) -> Floats:
-        return softmax(self.weights @ self.project(event) + self.intercepts)
+        scores = self.components @ _standardised(_vector(event), self.mean, self.scale)
+        return softmax(self.weights @ scores + self.intercepts)
 
 
 TypingModel = dict[str, PcaClassifier]

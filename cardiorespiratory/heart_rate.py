@@ -15,17 +15,24 @@ from cardiorespiratory.periodicity import (
     map_windows,
     peak_rates,
     rate_grid,
-    shares,
     track,
 )
-from cardiorespiratory.series import Mask, bridged, odd, running_mean, running_quantile, smooth
+from cardiorespiratory.series import (
+    Mask,
+    bridged,
+    known_quantile,
+    odd,
+    opening,
+    running_mean,
+    running_quantile,
+    smooth,
+)
 from cardiorespiratory.thresholds import Checked, choice, number
 
 _ENVELOPE_S = FRAME_S / 2
 _COMB_WINDOW_S = 4.0  # short enough to follow the dip and rise around an apnea
 _COMB_BAND_HZ = (0.5, 8.0)
-_SWELL_HZ = 1.2
-_SHARP_SHARES = (0.3, 0.55)
+_BEAT_DB = 11.0  # brief peaks of noise reach 9 dB, those of real heart clips 12 dB or more
 _FFT_WINDOW_S = 8.0
 _RESTING_BPM = 70.0
 _CONTEXT_S = 300
@@ -81,8 +88,9 @@ def estimate_heart_rate(
     comb_bpm, score = _comb_rate(sound, usable & ~drowned, uncovered, times_s, settings)
     heard = at_seconds(usable, len(times_s))
     clarity = np.full_like(score, np.nan)
-    weight = np.maximum(running_mean(uncovered[heard], _CLARITY_S), _LEAST_UNCOVERED)
-    clarity[heard] = running_mean(score[heard], _CLARITY_S) / weight
+    clarity[heard] = running_mean(score[heard], _CLARITY_S)
+    if _has_beats(sound.heart_power, usable):  # else the loud sounds drown nothing
+        clarity[heard] /= np.maximum(running_mean(uncovered[heard], _CLARITY_S), _LEAST_UNCOVERED)
     known = clarity >= settings.min_clarity
     rates = {
         "comb": np.where(known, comb_bpm, np.nan),
@@ -98,19 +106,23 @@ def _comb_rate(
 
     def score(windows: Floats) -> Floats:
         tapered = windows * hann(windows.shape[1])
-        hertz, power = band_spectra(tapered, _ENVELOPE_S, _COMB_BAND_HZ, 256)
-        sharpness = shares(power)[:, hertz > _SWELL_HZ].sum(axis=1)
-        return np.column_stack([comb_scores(hertz, power, rates_bpm), sharpness])
+        return comb_scores(*band_spectra(tapered, _ENVELOPE_S, _COMB_BAND_HZ, 256), rates_bpm)
 
     envelope = _beat_envelope(sound.heart_power, np.repeat(usable, 2))
-    table = map_windows(envelope, _ENVELOPE_S, times_s, _COMB_WINDOW_S, score)
-    # Beats are sharp. Breath sound swells, and its slow rhythm must not pass for a slow heart.
-    sharp = np.interp(running_quantile(table[:, -1], _CLARITY_S, 0.7), _SHARP_SHARES, (0, 1))
-    scores = table[:, :-1] * (uncovered * sharp).astype(np.float32)[:, None]
+    scores = map_windows(envelope, _ENVELOPE_S, times_s, _COMB_WINDOW_S, score)
+    scores *= uncovered[:, None]
     resting_bpm = np.full(len(times_s), _RESTING_BPM)
     bpm, _ = track(scores, rates_bpm, resting_bpm, pull=0.1, inertia=1.4)
     # The minutes around each second then keep snoring from dragging the track an octave off.
     return track(scores, rates_bpm, running_quantile(bpm, _CONTEXT_S), pull=0.3, inertia=1.0)
+
+
+def _has_beats(power: Floats, usable: Mask) -> bool:
+    """Whether most of the recording has brief, high peaks, which breath sound alone lacks."""
+    level_db = 10 * np.log10(power + np.float32(TINY_POWER))
+    brief_db = smooth(level_db - opening(level_db, 0.3 / _ENVELOPE_S), 3)
+    peaks_db = ndimage.maximum_filter1d(brief_db, odd(1.5 / _ENVELOPE_S))
+    return known_quantile(peaks_db[::2][usable]) > _BEAT_DB
 
 
 def _drowned(power: Floats, usable: Mask) -> Mask:

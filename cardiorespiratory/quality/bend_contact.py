@@ -28,11 +28,13 @@ _PULSE_RATE_HZ = 8.0  # a slower channel cannot show a pulse
 _FAST_WINDOW = 63  # 8 s
 _WHITE_LIMIT = 24.0  # white noise stays under it 99% of the time
 _SLOW_WINDOW_S = 13.0
-_FEW = 4
-_QUIET = 0.3  # of the spread of ordinary breathing
+_FEW = 4  # stretches alike in an hour; more are this belt's apneas
+
+# Shares of the movement of ordinary breathing.
+_QUIET = 0.3
 _STILL = 0.13
 _FAINT = 0.04
-_DEAD = 0.015  # the real belts never get this quiet in an apnea
+_DEAD = 0.015
 
 
 def bend_off(bend: BendFrames, present: Mask, sound_present: Mask) -> tuple[Mask, bool]:

@@ -110,7 +110,7 @@ def demo(
         ]
     )
     typer.echo(
-        f"\n{agreement.matched} of {agreement.true} true events were found, with "
-        f"{agreement.found - agreement.matched} false ones (F1 {agreement.f1:.2f})."
+        f"\n{agreement.matched} of {agreement.true} true events were found. False events: "
+        f"{agreement.found - agreement.matched}. F1: {agreement.f1:.2f}."
     )
     warn(summary["warnings"])
