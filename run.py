@@ -36,7 +36,9 @@ def main(arguments: list[str]) -> int:
         sys.exit("chestspot needs Python 3.11 or later. Install it from python.org.")
     if arguments[:1] == ["test"]:
         install("[dev]")
-        return subprocess.call([str(PYTHON), "-m", "pytest", "-n", "2", *arguments[1:]], cwd=ROOT)
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the two workers have a core each
+        pytest = [str(PYTHON), "-m", "pytest", "-n", "2", "--dist", "worksteal"]
+        return subprocess.call([*pytest, *arguments[1:]], cwd=ROOT)
     install("")
     return subprocess.call([str(PYTHON), "-P", "-m", "chestspot", *arguments])
 
