@@ -58,8 +58,10 @@ def fit_classifier(events: Sequence[Characteristics], types: Sequence[str]) -> P
     scale[scale == 0] = 1
     scores = _standardised(table.filled(np.nan), mean, scale)
     components = PCA(_EXPLAINED_VARIANCE, svd_solver="full").fit(scores).components_
-    regression = LogisticRegression(C=0.3, class_weight="balanced", max_iter=2000)
-    regression.fit(scores @ components.T, [TYPES.index(kind) for kind in types])
+    regression = LogisticRegression(class_weight="balanced", max_iter=2000)
+    # Light samples strengthen the penalty, whose own argument differs between releases.
+    labels = [TYPES.index(kind) for kind in types]
+    regression.fit(scores @ components.T, labels, sample_weight=np.full(len(labels), 0.3))
     return PcaClassifier(mean, scale, components, regression.coef_, regression.intercept_)
 
 
