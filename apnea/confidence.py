@@ -114,7 +114,7 @@ def _recurrence(index: int, onsets_s: Floats, support: Floats) -> float:
     """From -1.5 for a lone dip to +2.6 among many."""
     distances_s = np.delete(np.abs(onsets_s - onsets_s[index]), index)
     others = np.delete(support, index)
-    near = np.clip(1.5 - distances_s / 200, 0, 1) @ others
+    near = float(np.clip(1.5 - distances_s / 200, 0, 1) @ others)
     far = others[distances_s < 900].sum()
     return float(2.3 * min(near / 4, 1) + 1.8 * min(far / 12, 1) - 1.5)
 

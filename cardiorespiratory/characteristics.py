@@ -91,8 +91,8 @@ def _histogram_width(windows: Floats) -> Floats:
     centred += _HISTOGRAM_BINS / 2
     bins = np.clip(centred, 0, _HISTOGRAM_BINS - 1, out=centred).astype(np.intp)
     bins += _HISTOGRAM_BINS * np.arange(len(bins))[:, None]
-    counts = np.bincount(bins.reshape(-1), minlength=_HISTOGRAM_BINS * len(bins))
-    counts = counts.reshape(-1, _HISTOGRAM_BINS)
+    tallies = np.bincount(bins.reshape(-1), minlength=_HISTOGRAM_BINS * len(bins))
+    counts = tallies.reshape(-1, _HISTOGRAM_BINS)
     wide = (10 * counts >= counts.max(axis=1, keepdims=True)).sum(axis=1, dtype=np.float32)
     return wide * bin_width
 

@@ -42,7 +42,7 @@ class Sensors:
         outward = 10 ** (sleeper.expiration_db / 20)
         background = np.full(size, 10 ** (sleeper.noise_db / 20), np.float32)
         rubbing = body.movement * np.exp(0.8 * wander(size, 0.2, rng))
-        self._sources = [
+        self._sources: list[tuple[Floats, Floats]] = [
             (_noise(_BACKGROUND, rng), background * np.exp(0.04 * wander(size, 20, rng))),
             (_or_clip(_noise(_INSPIRATION, rng), clips.breath), loudness * (body.airflow > 0)),
             (
