@@ -115,8 +115,8 @@ def _recurrence(index: int, onsets_s: Floats, support: Floats) -> float:
     distances_s = np.delete(np.abs(onsets_s - onsets_s[index]), index)
     others = np.delete(support, index)
     near = float(np.clip(1.5 - distances_s / 200, 0, 1) @ others)
-    far = others[distances_s < 900].sum()
-    return float(2.3 * min(near / 4, 1) + 1.8 * min(far / 12, 1) - 1.5)
+    far = float(others[distances_s < 900].sum())
+    return 2.3 * min(near / 4, 1) + 1.8 * min(far / 12, 1) - 1.5
 
 
 def _is_clear_apnea(span: Span, relative: Relative, restless: Mask) -> bool:
