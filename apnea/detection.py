@@ -9,7 +9,7 @@ from acquisition.recording import Floats
 from apnea.baseline import Relative
 from cardiorespiratory.breaths import Cycles
 from cardiorespiratory.frames import TICK_S
-from cardiorespiratory.quality.reasons import Reason
+from cardiorespiratory.quality.reasons import LONGEST_APNEA_S, Reason
 from cardiorespiratory.series import known_quantile, long_runs, runs, widen
 from cardiorespiratory.thresholds import Checked, number
 from cardiorespiratory.ventilation import ticks
@@ -23,7 +23,7 @@ _LEAST_RISE = 0.25  # breaths differ by this much anyway, so a smaller rise is n
 class DetectionSettings(Checked):
     min_duration_s: float = number(10.0, 5, 60)
     """The AASM's shortest event in adults."""
-    max_duration_s: float = number(150.0, 30, 150)
+    max_duration_s: float = number(LONGEST_APNEA_S, 30, LONGEST_APNEA_S)
     """A longer dip is a change of position or a lost sensor."""
     candidate_ventilation: float = number(0.87, 0.3, 0.95)
     """Share of the baseline under which a stretch is examined. A belt may fall only a quarter."""

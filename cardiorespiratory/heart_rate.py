@@ -149,9 +149,5 @@ def _beat_envelope(power: Floats, usable: Mask) -> Floats:
 def _fft_rate(sound: SoundFrames, usable: Mask, times_s: Floats, settings: HeartSettings) -> Floats:
     level_db = bridged(np.where(usable, sound.very_low_db, np.nan))
     band_hz = (settings.min_bpm / 60, settings.max_bpm / 60)
-
-    def peak(windows: Floats) -> Floats:
-        return peak_rates(*band_spectra(windows * hann(windows.shape[1]), FRAME_S, band_hz, 512))
-
     swing_db = level_db - running_mean(level_db, 2 / FRAME_S)
-    return map_windows(swing_db, FRAME_S, times_s, _FFT_WINDOW_S, peak)
+    return peak_rates(swing_db, FRAME_S, times_s, _FFT_WINDOW_S, band_hz, 512)

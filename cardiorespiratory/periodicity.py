@@ -8,6 +8,7 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from acquisition.recording import Floats
+from cardiorespiratory.characteristics import hann
 from cardiorespiratory.series import Indices, odd
 
 MIN_SIGNAL_S = 9.9
@@ -76,9 +77,21 @@ def shares(power: Floats) -> Floats:
     return power / (power.sum(axis=-1, keepdims=True) + np.float32(1e-30))
 
 
-def peak_rates(hertz: Floats, power: Floats) -> Floats:
-    """The frequency of each spectrum's highest peak, per minute."""
-    return (60 * hertz[power.argmax(axis=-1)]).astype(np.float32)
+def peak_rates(
+    series: Floats,
+    step_s: float,
+    times_s: Floats,
+    window_s: float,
+    band_hz: tuple[float, float],
+    size: int,
+) -> Floats:
+    """The paper's FFT method: the highest peak, per minute, of the window around each time."""
+
+    def peak(windows: Floats) -> Floats:
+        hertz, power = band_spectra(windows * hann(windows.shape[-1]), step_s, band_hz, size)
+        return (60 * hertz[power.argmax(axis=-1)]).astype(np.float32)
+
+    return map_windows(series, step_s, times_s, window_s, peak)
 
 
 def best_path(scores: Floats, step_cost: float) -> Indices:

@@ -139,8 +139,4 @@ def _power_peak(
     sound: SoundFrames, usable: Mask, steps_s: Floats, settings: RespirationSettings
 ) -> Floats:
     band_hz = (settings.min_per_min / 60, settings.max_per_min / 60)
-
-    def peak(windows: Floats) -> Floats:
-        return peak_rates(*band_spectra(windows * hann(windows.shape[-1]), TICK_S, band_hz, 1024))
-
-    return map_windows(_swing(sound.power_db, usable), TICK_S, steps_s, _WINDOW_S, peak)
+    return peak_rates(_swing(sound.power_db, usable), TICK_S, steps_s, _WINDOW_S, band_hz, 1024)
