@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from acquisition.edf import ANNOTATIONS_LABEL, SIGNAL_FIELD_WIDTHS
+from acquisition.edf_header import ANNOTATIONS_LABEL, SIGNAL_FIELD_WIDTHS
 from acquisition.recording import Floats
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")

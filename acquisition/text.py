@@ -1,0 +1,75 @@
+"""Open the files that people save, and decode their text."""
+
+import codecs
+import re
+from pathlib import Path
+
+from acquisition.errors import ChestspotError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
+
+
+def read_start(path: Path, size: int, *, what: str) -> bytes:
+    """Up to `size` bytes of a file that is not empty. `what` names it in an error."""
+    if path.is_dir():
+        raise ChestspotError(f"{path} is a folder. Give the {what} inside it.")
+    try:
+        with path.open("rb") as file:
+            raw = file.read(min(size, max(path.stat().st_size + 1, 2**20)))
+    except (FileNotFoundError, ValueError):
+        raise ChestspotError(f"{path} does not exist. Check the name and the folder.") from None
+    except OSError as error:
+        raise ChestspotError(
+            f"{path} cannot be read ({error.strerror}). Check its permissions, and close any "
+            "program that holds it."
+        ) from error
+    if not raw:
+        raise ChestspotError(f"{path} is empty (0 bytes). Copy or export the {what} again.")
+    return raw
+
+
+def read_whole(path: Path, *, limit_mb: int, what: str) -> bytes:
+    if path.is_file() and path.stat().st_size > limit_mb * 10**6:
+        raise ChestspotError(f"{path} is over {limit_mb} MB, so it is no {what}. Check the name.")
+    return read_start(path, limit_mb * 10**6, what=what)
+
+
+def decode(raw: bytes, path: Path) -> str:
+    """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or the Western Windows code page."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), _unmarked(raw))
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            problem = "is cut off" if error.end >= len(raw) else "is damaged"
+            raise ChestspotError(
+                f"{path} {problem} inside a character. Copy or export it again."
+            ) from None
+        text = re.sub("[\udc80-\udcff]", _western, raw.decode("utf-8", "surrogateescape"))
+    text = _COLOUR_CODE.sub("", text).replace("\ufeff", "").removesuffix("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def printable(text: str, longest: int = 80) -> str:
+    """One short line without control characters, for showing what a file holds."""
+    line = " ".join("".join(c if c.isprintable() else " " for c in text[: 4 * longest]).split())
+    return line if len(line) <= longest else line[: longest - 3] + "..."
+
+
+def _unmarked(raw: bytes) -> str:
+    """Without a byte-order mark, UTF-16 shows by a zero in every other byte."""
+    sample = raw[:400]
+    for encoding, zeros, others in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        if sample[zeros::2].count(0) > len(sample) / 3 and not sample[others::2].count(0):
+            return encoding
+    return "utf-8"
+
+
+def _western(stray: re.Match[str]) -> str:
+    return bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace")
