@@ -1,1 +1,1 @@
-"""Comparison with a reference scoring."""
+"""Comparison with polysomnography: scorings, clocks, events and cohorts."""

@@ -5,6 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
+from acquisition.recording import Floats
+
 MIN_OVERLAP = 0.2
 """Intersection over union from which two events are the same."""
 
@@ -17,17 +19,33 @@ class Timed(Protocol):
     def end_s(self) -> float: ...
 
 
+def edges_s(events: Sequence[Timed]) -> Floats:
+    """Onset and end of each event, in shape (n, 2)."""
+    return np.array([(event.onset_s, event.end_s) for event in events], float).reshape(-1, 2)
+
+
 def match_events(found: Sequence[Timed], reference: Sequence[Timed]) -> list[tuple[int, int]]:
     """Pairs of indices (found, reference): as many as possible, with the largest overlap."""
-    from scipy.optimize import linear_sum_assignment
+    both = np.vstack([edges_s(found), edges_s(reference)])
+    order = np.argsort(both[:, 0], kind="stable")
+    breaks = np.flatnonzero(both[order[1:], 0] >= np.maximum.accumulate(both[order, 1])[:-1]) + 1
+    pairs = []
+    for group in np.split(order, breaks):  # each is a chain of overlapping events
+        ours, theirs = group[group < len(found)], group[group >= len(found)]
+        pairs += [
+            (int(ours[i]), int(theirs[j]) - len(found)) for i, j in _best(both[ours], both[theirs])
+        ]
+    return sorted(pairs)
 
-    ours, theirs = (
-        np.array([(event.onset_s, event.end_s) for event in events]).reshape(-1, 2)
-        for events in (found, reference)
-    )
+
+def _best(ours: Floats, theirs: Floats) -> list[tuple[int, int]]:
     shared = np.minimum.outer(ours[:, 1], theirs[:, 1]) - np.maximum.outer(ours[:, 0], theirs[:, 0])
     either = np.maximum.outer(ours[:, 1], theirs[:, 1]) - np.minimum.outer(ours[:, 0], theirs[:, 0])
     overlap = shared / either
     worth = np.where(overlap >= MIN_OVERLAP, len(ours) + overlap, 0)
+    if worth.size <= 1:
+        return [(0, 0)] if worth.any() else []
+    from scipy.optimize import linear_sum_assignment
+
     rows, columns = linear_sum_assignment(worth, maximize=True)
-    return [(int(i), int(j)) for i, j in zip(rows, columns, strict=True) if worth[i, j] > 0]
+    return [(i, j) for i, j in zip(rows, columns, strict=True) if worth[i, j] > 0]

@@ -1,0 +1,1 @@
+"""One reader for each kind of scoring export. Each gives an `Export`."""

@@ -1,0 +1,59 @@
+"""Sleep stages over time."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from acquisition.recording import Floats
+from apnea.psg.matching import Timed
+from apnea.psg.vocabulary import SLEEP_STAGES
+
+NREM_STAGES = ("N1", "N2", "N3", "NREM")
+
+
+@dataclass(frozen=True)
+class Stage:
+    onset_s: float
+    end_s: float
+    name: str
+
+
+@dataclass(frozen=True)
+class Hypnogram:
+    stages: tuple[Stage, ...]
+    """At least one; in time order, without overlaps, and with gaps where nothing was scored."""
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        return self.stages[0].onset_s, self.stages[-1].end_s
+
+    @property
+    def sleep_s(self) -> float:
+        return sum(s.end_s - s.onset_s for s in self.stages if s.name in SLEEP_STAGES)
+
+    def mapped(self, shift_s: float, factor: float = 1.0) -> "Hypnogram":
+        return Hypnogram(
+            tuple(
+                replace(s, onset_s=s.onset_s * factor + shift_s, end_s=s.end_s * factor + shift_s)
+                for s in self.stages
+            )
+        )
+
+    def intervals_s(self, names: Collection[str]) -> Floats:
+        """Shape (n, 2)."""
+        spans_s = [(stage.onset_s, stage.end_s) for stage in self.stages if stage.name in names]
+        return np.array(spans_s, float).reshape(-1, 2)
+
+    def stages_of(self, events: Sequence[Timed]) -> list[str | None]:
+        """The first sleep stage that each event touches; else W, unscored, or None in a gap.
+
+        The AASM counts an event unless it lies wholly in wake.
+        """
+        onsets_s, ends_s = np.array([(stage.onset_s, stage.end_s) for stage in self.stages]).T
+        found = []
+        for event in events:
+            first = np.searchsorted(ends_s, event.onset_s, side="right")
+            names = [s.name for s in self.stages[first : np.searchsorted(onsets_s, event.end_s)]]
+            found.append(next((n for n in names if n in SLEEP_STAGES), names[0] if names else None))
+        return found

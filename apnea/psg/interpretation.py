@@ -1,0 +1,217 @@
+"""Give the entries of an export their meaning, and refuse what cannot be a night's scoring."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from acquisition.errors import ChestspotError
+from acquisition.text import printable
+from apnea.psg.clock import DAY_S
+from apnea.psg.formats.export import EPOCH_S, Entry, Export
+from apnea.psg.hypnogram import Hypnogram, Stage
+from apnea.psg.scoring import ASSUMED_DURATION_S, ScoredEvent, Scoring
+from apnea.psg.vocabulary import (
+    RESPIRATORY,
+    SLEEP_STAGES,
+    STAGE_CODES,
+    STAGES,
+    Vocabulary,
+    sounds_respiratory,
+)
+
+_CODE = re.compile(r"(-?\d+)(?:[.,]0+)?")
+_LATEST_S = 14 * DAY_S
+_RERA_AROUSAL_S = 5.0
+_LABELS_IN_A_WARNING = 12
+
+
+def interpret(export: Export, path: Path, vocabulary: Vocabulary) -> Scoring:
+    if any(
+        abs(e.onset_s) > _LATEST_S or not 0 <= (e.duration_s or 0) <= _LATEST_S
+        for e in export.entries
+    ):
+        raise ChestspotError(
+            f"{path} has a negative duration, or a time over two weeks from its start. Check the "
+            "unit of its times, or export it again."
+        )
+    by_meaning, warnings = _by_meaning(export, path, vocabulary)
+    listed = sorted(
+        (
+            ScoredEvent(e.onset_s, e.duration_s or None, kind)
+            for kind in RESPIRATORY
+            for e in by_meaning[kind]
+        ),
+        key=lambda event: event.onset_s,
+    )
+    events = _without_repeats(listed)
+    _refuse_implausible(listed, events, path)
+    hypnogram = _hypnogram([(e, name) for name in STAGES for e in by_meaning[name]], export)
+    first_s, last_s = hypnogram.span_s if hypnogram else _span_s(export, by_meaning, events)
+    if hypnogram:
+        warnings += _lights_warnings(hypnogram, by_meaning)
+    unknown = by_meaning[None]
+    return Scoring(
+        path,
+        export.format,
+        export.start,
+        export.zero_is_start,
+        tuple(events),
+        bool(events)
+        or (export.lists_events and not any(sounds_respiratory(e.label) for e in unknown)),
+        hypnogram,
+        first_s,
+        last_s,
+        unknown_labels=Counter(printable(entry.label) for entry in unknown),
+        other_labels=Counter(printable(entry.label, 40) for entry in by_meaning["other"]),
+        warnings=(
+            *export.warnings,
+            *warnings,
+            *_event_warnings(listed, events),
+            *_label_warnings(unknown),
+        ),
+    )
+
+
+def _by_meaning(
+    export: Export, path: Path, vocabulary: Vocabulary
+) -> tuple[defaultdict[str | None, list[Entry]], list[str]]:
+    by_meaning: defaultdict[str | None, list[Entry]] = defaultdict(list)
+    coded: defaultdict[str, list[Entry]] = defaultdict(list)
+    numbers_only = all(_CODE.fullmatch(entry.label) for entry in export.entries)
+    for entry in export.entries:
+        code = _CODE.fullmatch(entry.label)
+        meaning = vocabulary.meaning(code[1] if code else entry.label) or entry.meaning
+        if code and not meaning and (entry.staging or numbers_only or entry.duration_s == EPOCH_S):
+            coded[code[1]].append(entry)
+        else:
+            by_meaning["unscored" if entry.staging and meaning == "other" else meaning].append(
+                entry
+            )
+    if not coded:
+        return by_meaning, []
+    # 4 is deep sleep in some systems and REM in others, and where 5 is missing, so may 3 be.
+    if not {"0", "2", "5"} <= set(coded) <= set(STAGE_CODES) - {"4"} and set(coded) != {
+        "0",
+        "1",
+        "2",
+        "3",
+    }:
+        raise ChestspotError(
+            f"{path} uses the numbers {printable(', '.join(sorted(coded)))} as labels, and their "
+            "meaning differs between systems: stage 4 can be deep sleep or REM. Give the mapping "
+            'with --vocabulary FILE, in a TOML file with [labels] and lines such as "4" = "REM".'
+        )
+    for number, entries in coded.items():
+        by_meaning[STAGE_CODES[number]] += entries
+    mapping = ", ".join(f"{number} as {STAGE_CODES[number]}" for number in sorted(coded))
+    return by_meaning, [f"The stage codes are read: {mapping}. --vocabulary gives another mapping."]
+
+
+def _without_repeats(events: list[ScoredEvent]) -> list[ScoredEvent]:
+    """An event marked on two channels is one. So are a RERA and the arousal that ends it."""
+    kept: list[ScoredEvent] = []
+    last: dict[str, ScoredEvent] = {}
+    for event in events:
+        if before := last.get(event.type):
+            shared_s = min(before.end_s, event.end_s) - event.onset_s
+            shorter_s = min(e.end_s - e.onset_s for e in (before, event))
+            if shared_s > (-_RERA_AROUSAL_S if event.type == "rera" else shorter_s / 2):
+                continue
+        kept.append(event)
+        last[event.type] = event
+    return kept
+
+
+def _refuse_implausible(listed: list[ScoredEvent], events: list[ScoredEvent], path: Path) -> None:
+    durations_s = [e.duration_s for e in events if e.duration_s and e.type != "rera"]
+    if durations_s and not 2 <= median(durations_s) <= 600:
+        raise ChestspotError(
+            f"{path}: its events typically last {median(durations_s):g} s, which no apnea does. "
+            'Check the columns, or name the unit in the heading, as in "duration (ms)".'
+        )
+    onsets_s = sorted({round(event.onset_s, 6) for event in listed if event.type != "rera"})
+    steps_s = [later - earlier for earlier, later in pairwise(onsets_s)]
+    crowded = sum(step_s < 2 for step_s in steps_s)
+    if crowded > 0.75 * len(steps_s) > 1 or (steps_s and 0 < max(steps_s) < 0.5):
+        raise ChestspotError(
+            f"{path}: its events start within seconds of each other. Give one row an event, with "
+            "the onset in seconds or as a clock time; not in days, in hours or as a mask."
+        )
+
+
+def _hypnogram(staged: list[tuple[Entry, str]], export: Export) -> Hypnogram | None:
+    """A stage without a duration runs to the next; the last one to the end, or for an epoch."""
+    staged = sorted(staged, key=lambda pair: pair[0].onset_s)
+    stages: list[Stage] = []
+    for index, (entry, name) in enumerate(staged):
+        if index + 1 < len(staged):
+            next_s = staged[index + 1][0].onset_s
+            end_s = min(next_s, entry.onset_s + entry.duration_s) if entry.duration_s else next_s
+        elif entry.duration_s:
+            end_s = entry.onset_s + entry.duration_s
+        else:
+            end_s = export.duration_s or entry.onset_s + EPOCH_S
+        if end_s > entry.onset_s:
+            stages.append(Stage(entry.onset_s, end_s, name))
+    scored = [index for index, stage in enumerate(stages) if stage.name != "unscored"]
+    return Hypnogram(tuple(stages[scored[0] : scored[-1] + 1])) if scored else None
+
+
+def _span_s(
+    export: Export, by_meaning: dict[str | None, list[Entry]], events: list[ScoredEvent]
+) -> tuple[float | None, float | None]:
+    """Without stages: from lights off to lights on, or else the whole PSG as far as it is known."""
+    first_s = min((entry.onset_s for entry in by_meaning["begin"]), default=None)
+    last_s = max((entry.onset_s for entry in by_meaning["end"]), default=None)
+    if last_s is None or last_s <= max(first_s or 0, events[0].onset_s if events else 0):
+        last_s = export.duration_s
+    return 0.0 if first_s is None and export.zero_is_start else first_s, last_s
+
+
+def _lights_warnings(
+    hypnogram: Hypnogram, by_meaning: dict[str | None, list[Entry]]
+) -> Iterator[str]:
+    first_s = min((entry.onset_s for entry in by_meaning["begin"]), default=-math.inf)
+    last_s = max((entry.onset_s for entry in by_meaning["end"]), default=math.inf)
+    inside_s = np.diff(hypnogram.intervals_s(SLEEP_STAGES).clip(first_s, last_s)).sum()
+    if first_s < last_s and (outside_min := (hypnogram.sleep_s - inside_s) / 60) >= 5:
+        yield (
+            f"{outside_min:.0f} min of sleep lie outside lights off and lights on, and count. The "
+            "lab's own report may leave them out."
+        )
+
+
+def _event_warnings(listed: list[ScoredEvent], events: list[ScoredEvent]) -> Iterator[str]:
+    apneas = [event for event in events if event.type != "rera"]
+    if repeats := sum(event.type != "rera" for event in listed) - len(apneas):
+        yield f"Scored events that repeat another at the same time, and count once: {repeats}."
+    if untimed := sum(event.duration_s is None for event in apneas):
+        yield f"Scored events without a duration, taken as {ASSUMED_DURATION_S:g} s: {untimed}."
+    if short := sum((event.duration_s or 10) < 9.5 for event in apneas):
+        yield f"Scored events under 10 s, which count as the lab scored them: {short}."
+
+
+def _label_warnings(unknown: list[Entry]) -> Iterator[str]:
+    """A note can hold a name, so only labels that may be events or stages are quoted."""
+    lasting = Counter(
+        printable(entry.label, 60)
+        for entry in unknown
+        if entry.staging
+        or (entry.duration_s or 0) >= 3
+        or (sounds_respiratory(entry.label) and len(entry.label.split()) <= 3)
+    )
+    if lasting:
+        shown = [f"{label!r} ({n})" for label, n in lasting.most_common(_LABELS_IN_A_WARNING)]
+        more = f" and {len(lasting) - len(shown)} more" if len(lasting) > len(shown) else ""
+        yield (
+            f"Labels that were not understood, and are not counted: {', '.join(shown)}{more}. If "
+            "they are events or stages, give their meaning with --vocabulary."
+        )
+    if notes := len(unknown) - lasting.total():
+        yield f"Notes that were not understood: {notes}. `chestspot scoring` lists them."

@@ -1,0 +1,125 @@
+"""What the labels of a scoring mean. vocabulary.toml holds the words, and users add labels."""
+
+import re
+import tomllib
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from importlib import resources
+from os import PathLike
+from typing import Any
+
+from acquisition.errors import ChestspotError
+from acquisition.tables import words
+from acquisition.toml_files import load_toml, refuse_unknown
+
+VOCABULARY_FORMAT_VERSION = 1
+RESPIRATORY = ("obstructive", "central", "mixed", "unclassified", "hypopnea", "rera")
+SLEEP_STAGES = ("N1", "N2", "N3", "NREM", "REM", "sleep")
+STAGES = ("W", *SLEEP_STAGES, "unscored")
+MEANINGS = (*RESPIRATORY, *STAGES, "begin", "end", "other")
+
+STAGE_CODES = {
+    "0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "5": "REM",
+    "6": "unscored", "9": "unscored", "?": "unscored",
+}  # fmt: skip
+"""As Profusion and NSRR number the stages."""
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    added: dict[str, str] = field(default_factory=dict)
+    """The user's labels, by `_key`. They come before the built-in words."""
+
+    def meaning(self, label: str) -> str | None:
+        """One of MEANINGS, or None for a label that is not understood."""
+        return (self.added and self.added.get(_key(label))) or _built_in(label[:200])
+
+
+def load_vocabulary(path: str | PathLike[str] | None) -> Vocabulary:
+    if path is None:
+        return Vocabulary()
+    return load_toml(
+        path,
+        _from_tables,
+        what="vocabulary file",
+        version=VOCABULARY_FORMAT_VERSION,
+        example='"Apnea ostruttiva" = "obstructive" under [labels]',
+    )
+
+
+def sounds_respiratory(label: str) -> bool:
+    return bool(re.search(r"pn[eo]|unsure", " ".join(words(label[:200]))))
+
+
+def _from_tables(tables: dict[str, Any]) -> Vocabulary:
+    refuse_unknown(tables, ["labels"], "table")
+    labels = tables.get("labels", {})
+    if not isinstance(labels, dict):
+        raise ChestspotError("labels must be a table. Write [labels] above them.")
+    meanings = {meaning.casefold(): meaning for meaning in MEANINGS}
+    for label, meaning in labels.items():
+        if not isinstance(meaning, str) or meaning.casefold() not in meanings:
+            raise ChestspotError(
+                f"{label!r} is given the meaning {meaning!r}. Put the label in quotation marks, "
+                f"and choose from: {', '.join(MEANINGS)}."
+            )
+    return Vocabulary({_key(label): meanings[value.casefold()] for label, value in labels.items()})
+
+
+def _key(label: str) -> str:
+    """Case, accents and punctuation do not count, except for the sign of a stage code."""
+    sign = "-" if re.fullmatch(r"-\d+", label) else ""
+    return sign + ("".join(words(label[:200])) or label)
+
+
+@cache
+def _known(table: str) -> dict[str, str]:
+    text = resources.files("apnea.psg").joinpath("vocabulary.toml").read_text("utf-8")
+    return {
+        word: kind for kind, listed in tomllib.loads(text)[table].items() for word in listed.split()
+    }
+
+
+@lru_cache(maxsize=4096)
+def _built_in(label: str) -> str | None:
+    # NSRR writes "concept|original name".
+    return next(filter(None, map(_meaning_of_part, label.split("|"))), None)
+
+
+def _meaning_of_part(label: str) -> str | None:
+    kinds = _known("words")
+    spoken = words(label)
+    if spoken in (["sleep"], ["schlaf"], ["sommeil"]):
+        return "sleep"
+    parts = [part for part in spoken if kinds.get(part) != "filler"]
+    unstaged = [part for part in parts if kinds.get(part) != "stage"]
+    if label.strip().endswith("?") and not unstaged:
+        return "unscored"
+    for whole in ("".join(parts), "".join(unstaged)):
+        if whole in _known("labels"):
+            return _known("labels")[whole]
+    if unstaged != parts:
+        return "unscored" if unstaged and kinds.get(unstaged[0]) == "other" else None
+    found = [kinds.get(part) for part in parts]
+    if "rera" in found and None not in found:
+        return "rera"
+    if found[:1] == ["other"] or ("other" in found and not sounds_respiratory(label)):
+        return "other" if not {"obstructive", "central", "mixed"} & set(found[:1]) else None
+    head = re.split(r"[(\[+]", label)[0]
+    if found.count("other") + found.count(None) and head != label:
+        return _meaning_of_part(head) if sounds_respiratory(head) else None
+    return _respiratory(parts[: found.index("tail")] if "tail" in found else parts)
+
+
+def _respiratory(parts: list[str]) -> str | None:
+    """Such as "Apnée centrale", "A. Mixte" or "hypopnea30", in any order."""
+    kinds = _known("words")
+    found = {kinds.get(part) for part in parts if part != "a" and not part.isdecimal()}
+    types = found & {"obstructive", "central", "mixed", "unclassified"}
+    if not found or len(types) > 1:
+        return None
+    if found - types == {"hypopnea"} or (types and parts[0] == "h" and len(parts) == 2):
+        return "hypopnea"
+    if found - types <= {"apnea"} and not any(map(str.isdecimal, parts)):
+        return types.pop() if types else "unclassified"
+    return None
