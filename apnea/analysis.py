@@ -13,7 +13,8 @@ from apnea.baseline import Relative, relative_breathing
 from apnea.events import Candidate, Event, find_events
 from apnea.indices import rdi_per_h
 from apnea.settings import Settings
-from apnea.typing_pca import TypingModel, shipped_model
+from apnea.typing_files import shipped_model
+from apnea.typing_pca import TypingModel
 from apnea.unusable import Unusable, unusable_stretches
 from cardiorespiratory.frames import Frames, extract_frames
 from cardiorespiratory.physiology import Physiology, derive_physiology
@@ -50,9 +51,16 @@ class Analysis:
     @property
     def rdi_range_per_h(self) -> tuple[float | None, float | None]:
         """Without the doubtful events, and with the doubtful rejected candidates too."""
-        sure = sum(event.verdict.confidence >= 1 - DOUBT for event in self.events)
-        possible = len(self.events) + sum(c.verdict.confidence > DOUBT for c in self.rejected)
-        return rdi_per_h(sure, self.valid_time_s), rdi_per_h(possible, self.valid_time_s)
+        low, high = (rdi_per_h(len(x), self.valid_time_s) for x in (self.sure, self.possible))
+        return low, high
+
+    @property
+    def sure(self) -> list[Event]:
+        return [event for event in self.events if event.verdict.confidence >= 1 - DOUBT]
+
+    @property
+    def possible(self) -> list[Candidate]:
+        return [*self.events, *(c for c in self.rejected if c.verdict.confidence > DOUBT)]
 
     def outside_apneas(self, per_second: Floats) -> Floats:
         """Blank a respiratory rate where there is no breathing."""
@@ -76,6 +84,7 @@ def analyze_recording(
     recording: Recording,
     choice: ChannelChoice,
     settings: Settings,
+    model: TypingModel | None = None,
     *,
     progress: Callable[[float], None] | None = None,
 ) -> Analysis:
@@ -91,7 +100,7 @@ def analyze_recording(
             f"{recording.path} has no usable channel: none is chosen or recognised as chest sound "
             f"or bending. It has: {list_channels(recording)}. Name one with --sound or --bend."
         )
-    analysis = analyze_frames(extract_frames(recording, choice, progress=progress), settings)
+    analysis = analyze_frames(extract_frames(recording, choice, progress=progress), settings, model)
     if not analysis.physiology.quality.present.any():
         raise ChestspotError(
             f"{recording.path} is silent, or holds only steady noise or drift. Check the sensor "

@@ -76,8 +76,10 @@ def find_spans(
             span = Span(onset_s, end_s)
         if spans and span.onset_s < spans[-1].end_s:
             span = Span(spans[-1].end_s, span.end_s)
-        if not settings.min_duration_s <= span.duration_s <= settings.max_duration_s:
+        # Edges fall on ticks, so an event of just the shortest length can measure a tick less.
+        if not settings.min_duration_s - TICK_S <= span.duration_s <= settings.max_duration_s:
             continue
+        span = Span(span.onset_s, max(span.end_s, span.onset_s + settings.min_duration_s))
         if spans and _only_noise_between(spans[-1], span, relative):
             spans.pop()  # the later part ends in the recovery
         spans.append(span)

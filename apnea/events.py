@@ -47,14 +47,14 @@ def find_events(
         if verdict.confidence >= settings.detection.min_confidence:
             efforts = find_efforts(span, physiology)
             measured = characterise(span, efforts, relative, physiology)
-            shown = _shown_types(channels_of(measured), physiology)
+            shown = shown_types(channels_of(measured), physiology)
             events.append(_typed(span, verdict, efforts, measured, shown, settings, model))
         else:
             rejected.append(Candidate(span.onset_s, span.end_s, verdict))
     return events, rejected
 
 
-def _shown_types(channels: str, physiology: Physiology) -> tuple[str, ...]:
+def shown_types(channels: str, physiology: Physiology) -> tuple[str, ...]:
     """The types that these channels can tell."""
     if channels == "both":
         return TYPES
@@ -74,20 +74,27 @@ def _typed(
     settings: Settings,
     model: TypingModel,
 ) -> Event:
-    rules = rule_probabilities(measured, settings.typing)
-    pca = model[channels_of(measured)].probabilities(measured)
-    by_rules, by_pca = _likeliest(rules, shown), _likeliest(pca, shown)
+    reported, by_rules, by_pca = type_event(measured, shown, settings, model)
     return Event(
         span.onset_s,
         span.end_s,
         verdict,
-        type=_likeliest((rules + pca) / 2, shown),
+        type=reported,
         confidence=verdict.confidence * (1 if by_rules == by_pca else _DISAGREEMENT_FACTOR),
         type_by_rules=by_rules,
         type_by_pca=by_pca,
         efforts=efforts,
         characteristics=measured,
     )
+
+
+def type_event(
+    measured: Characteristics, shown: tuple[str, ...], settings: Settings, model: TypingModel
+) -> tuple[str, str, str]:
+    """The type to report, that by the rules and that by the PCA."""
+    rules = rule_probabilities(measured, settings.typing)
+    pca = model[channels_of(measured)].probabilities(measured, rules)
+    return _likeliest((rules + pca) / 2, shown), _likeliest(rules, shown), _likeliest(pca, shown)
 
 
 def _likeliest(probabilities: Floats, shown: tuple[str, ...]) -> str:

@@ -1,11 +1,7 @@
 """Type an event from the principal components of its 21 characteristics."""
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from importlib import resources
-from typing import Any
 
 import numpy as np
 from scipy.special import softmax
@@ -14,8 +10,6 @@ from acquisition.recording import Floats
 from apnea.characteristics import NAMES, Characteristics
 from apnea.typing_rules import TYPES
 
-MODEL_FORMAT_VERSION = 1
-MODEL_FILE = "typing_model.json"
 _EXPLAINED_VARIANCE = 0.97
 _LARGEST_SCORE = 4.0  # standard deviations: one odd characteristic must not decide the type
 
@@ -31,10 +25,18 @@ class PcaClassifier:
     weights: Floats
     """Shape (types, components)."""
     intercepts: Floats
+    types: tuple[str, ...] = TYPES
+    """Those that it was fitted on."""
 
-    def probabilities(self, event: Characteristics) -> Floats:
+    def probabilities(self, event: Characteristics, by_rules: Floats) -> Floats:
+        """In the order of TYPES. A type that it has never seen keeps the rules' probability."""
         scores = self.components @ _standardised(_vector(event), self.mean, self.scale)
-        return softmax(self.weights @ scores + self.intercepts)
+        seen = [TYPES.index(kind) for kind in self.types]
+        probabilities = by_rules.copy()
+        probabilities[seen] = by_rules[seen].sum() * softmax(
+            self.weights @ scores + self.intercepts
+        )
+        return probabilities
 
 
 TypingModel = dict[str, PcaClassifier]
@@ -49,43 +51,24 @@ def channels_of(event: Characteristics) -> str:
 
 
 def fit_classifier(events: Sequence[Characteristics], types: Sequence[str]) -> PcaClassifier:
-    """Fit on events of all four types. A characteristic that no event has gets no weight."""
+    """Fit on events of two types or more. A characteristic that no event has gets no weight."""
     from sklearn.decomposition import PCA
     from sklearn.linear_model import LogisticRegression
 
     table = np.ma.masked_invalid([_vector(event) for event in events])
     mean, scale = table.mean(axis=0).filled(0), table.std(axis=0).filled(0)
-    scale[scale == 0] = 1
+    scale[scale < 1e-4] = 1
     scores = _standardised(table.filled(np.nan), mean, scale)
     components = PCA(_EXPLAINED_VARIANCE, svd_solver="full").fit(scores).components_
     regression = LogisticRegression(class_weight="balanced", max_iter=2000)
     # Light samples strengthen the penalty, whose own argument differs between releases.
     labels = [TYPES.index(kind) for kind in types]
     regression.fit(scores @ components.T, labels, sample_weight=np.full(len(labels), 0.3))
-    return PcaClassifier(mean, scale, components, regression.coef_, regression.intercept_)
-
-
-def model_to_json(model: TypingModel, *, fitted_on: str) -> str:
-    def plain(classifier: PcaClassifier) -> dict[str, Any]:
-        return {name: (array.round(5) + 0.0).tolist() for name, array in vars(classifier).items()}
-
-    document = {
-        "format_version": MODEL_FORMAT_VERSION,
-        "fitted_on": fitted_on,
-        "characteristics": NAMES,
-        "types": TYPES,
-        "classifiers": {channels: plain(classifier) for channels, classifier in model.items()},
-    }
-    return json.dumps(document).replace("], ", "],\n") + "\n"
-
-
-@cache
-def shipped_model() -> TypingModel:
-    document = json.loads(resources.files("apnea").joinpath(MODEL_FILE).read_text("utf-8"))
-    return {
-        channels: PcaClassifier(**{name: np.array(values) for name, values in arrays.items()})
-        for channels, arrays in document["classifiers"].items()
-    }
+    weights, intercepts = regression.coef_, regression.intercept_
+    if len(weights) == 1:  # two types give one row: the second against the first
+        weights, intercepts = np.vstack([0 * weights, weights]), np.r_[0, intercepts]
+    seen = tuple(TYPES[index] for index in regression.classes_)
+    return PcaClassifier(mean, scale, components, weights, intercepts, seen)
 
 
 def _vector(event: Characteristics) -> Floats:

@@ -12,7 +12,8 @@ from apnea.detection import find_spans
 from apnea.efforts import find_efforts
 from apnea.psg.matching import match_events
 from apnea.settings import Settings
-from apnea.typing_pca import MODEL_FILE, TypingModel, channels_of, fit_classifier, model_to_json
+from apnea.typing_files import MODEL_FILE, model_to_json
+from apnea.typing_pca import TypingModel, channels_of, fit_classifier
 from bench.simulator.night import simulate_night
 from bench.simulator.recording import as_recording
 from cardiorespiratory.frames import extract_frames
