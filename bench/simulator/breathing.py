@@ -8,6 +8,7 @@ from bench.simulator.script import Script, TrueEvent
 from bench.simulator.sleeper import Sleeper
 
 _SIGHS_PER_H = 4.0
+_SHORTEST_BREATH_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ class _Breather:
     def between(self, last: TrueEvent | None, until_s: float) -> list[TrueBreath]:
         """Recovery from the last event, then ordinary breathing with a sigh now and then."""
         rng = self._rng
-        breaths = self._cycles(last.end_s if last else 0.0, until_s)
+        from_s = last.end_s if last else 0.0
+        breaths = self._cycles(from_s, until_s) if until_s - from_s >= _SHORTEST_BREATH_S else []
         boost = 0.0
         if last:
             blocked = last.type in ("obstructive", "mixed")

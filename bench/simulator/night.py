@@ -1,5 +1,6 @@
 """A simulated night with its truth."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
@@ -11,9 +12,17 @@ from acquisition.recording import Floats
 from bench.simulator.body import Body, build_body
 from bench.simulator.breathing import TrueBreath, draw_breaths
 from bench.simulator.clips import Clips
-from bench.simulator.script import PRESETS, Script, TrueEvent, draw_script
+from bench.simulator.script import (
+    PRESETS,
+    Cue,
+    Script,
+    TrueEvent,
+    cast_events,
+    draw_events,
+    draw_script,
+)
 from bench.simulator.sensors import Sensors
-from bench.simulator.sleeper import draw_sleeper
+from bench.simulator.sleeper import Sleeper, draw_sleeper
 
 START = datetime(2025, 1, 1, 23)
 DURATION_LIMITS_S = (10, 96 * 3600)
@@ -60,14 +69,46 @@ def simulate_night(
     """The seed fixes the sleeper; with the preset and the duration it fixes the night."""
     if preset not in PRESETS:
         raise ChestspotError(f"There is no preset {preset!r}. Choose from: {', '.join(PRESETS)}.")
-    if not DURATION_LIMITS_S[0] <= duration_s <= DURATION_LIMITS_S[1]:
-        raise ChestspotError(f"A night of {duration_s} s cannot be simulated. Ask for 10s to 96h.")
+    _check_duration(duration_s)
     rng = np.random.default_rng(seed)
     sleeper = draw_sleeper(rng)
     if variation := PRESETS[preset].breath_variation:
         sleeper = replace(sleeper, breath_variation=rng.uniform(*variation))
-    script = draw_script(PRESETS[preset], sleeper, duration_s, rng)
+    script = draw_script(draw_events(PRESETS[preset], duration_s, rng), sleeper, duration_s, rng)
+    return _performed(script, sleeper, rng, clips, START, preset=preset, seed=seed)
+
+
+def act_out(
+    cues: Iterable[Cue],
+    *,
+    source: str,
+    start: datetime,
+    duration_s: int,
+    seed: int,
+    clips: Clips | None = None,
+) -> ScriptedNight:
+    """A night with exactly these events. `source` names where they come from."""
+    _check_duration(duration_s)
+    rng = np.random.default_rng(seed)
+    sleeper = draw_sleeper(rng)
+    script = draw_script(cast_events(cues, duration_s, rng), sleeper, duration_s, rng)
+    return _performed(script, sleeper, rng, clips, start, script_file=source, seed=seed)
+
+
+def _check_duration(duration_s: int) -> None:
+    if not DURATION_LIMITS_S[0] <= duration_s <= DURATION_LIMITS_S[1]:
+        raise ChestspotError(f"A night of {duration_s} s cannot be simulated. Ask for 10s to 96h.")
+
+
+def _performed(
+    script: Script,
+    sleeper: Sleeper,
+    rng: np.random.Generator,
+    clips: Clips | None,
+    start: datetime,
+    **origin: object,
+) -> ScriptedNight:
     breaths = draw_breaths(script, sleeper, rng)
     body = build_body(script, breaths, sleeper, rng)
-    about = {"evidence": "simulated", "preset": preset, "seed": seed}
-    return ScriptedNight(about, START, body, Sensors(body, sleeper, rng, clips), script, breaths)
+    about = {"evidence": "simulated", **origin}
+    return ScriptedNight(about, start, body, Sensors(body, sleeper, rng, clips), script, breaths)

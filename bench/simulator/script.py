@@ -1,6 +1,7 @@
 """What happens when in a simulated night: events, turns and bouts of snoring."""
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +41,11 @@ _DURATIONS_S = {
     "mixed": (20, 50),
 }
 _SHORTEST_GAP_S = 16.0
+_SHORTEST_CUE_S = 3.0
 _TURNS_PER_H = 2.0
+
+Cue = tuple[float, float, str]
+"""Onset and end in seconds, and one of EVENT_TYPES."""
 
 
 @dataclass(frozen=True)
@@ -79,16 +84,26 @@ class Script:
 
 
 def draw_script(
-    preset: Preset, sleeper: Sleeper, duration_s: int, rng: np.random.Generator
+    events: tuple[TrueEvent, ...], sleeper: Sleeper, duration_s: int, rng: np.random.Generator
 ) -> Script:
-    events = _draw_events(preset, duration_s, rng)
     turns = _draw_turns(events, duration_s, rng)
     return Script(duration_s, events, turns, draw_snoring(sleeper, duration_s, rng))
 
 
-def _draw_events(
-    preset: Preset, duration_s: int, rng: np.random.Generator
+def cast_events(
+    cues: Iterable[Cue], duration_s: int, rng: np.random.Generator
 ) -> tuple[TrueEvent, ...]:
+    """Give each cue a depth. What overlaps the one before or leaves the night is trimmed."""
+    events: list[TrueEvent] = []
+    for onset_s, end_s, kind in sorted(cues):
+        onset_s, end_s = max(onset_s, events[-1].end_s if events else 0), min(end_s, duration_s)
+        if end_s - onset_s >= _SHORTEST_CUE_S:
+            depth = _depth(kind, PRESETS["moderate"], rng)
+            events.append(TrueEvent(round(onset_s, 3), round(end_s - onset_s, 3), kind, *depth))
+    return tuple(events)
+
+
+def draw_events(preset: Preset, duration_s: int, rng: np.random.Generator) -> tuple[TrueEvent, ...]:
     """Clusters of back-to-back events, with the spare time spread between the clusters."""
     count = round(preset.events_per_h * duration_s / 3600)
     types = [str(kind) for kind in rng.choice(EVENT_TYPES, count, p=preset.type_shares)]
