@@ -1,10 +1,6 @@
 """The bytes of each file of a result. docs/commands.md describes the columns."""
 
-import csv
-import io
-import json
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -15,9 +11,14 @@ from apnea.analysis import Analysis
 from apnea.characteristics import NAMES
 from apnea.detection import Span
 from apnea.events import Candidate, Event
+from apnea.psg.comparison import Comparison
 from cardiorespiratory.breath_classes import Breaths
 from cardiorespiratory.frames import at_seconds
 from cardiorespiratory.quality.reasons import Reason
+from chestspot.encoding import csv_bytes, json_bytes, number_cells
+from chestspot.night import Night
+
+OPTIONAL_FILES = ("comparison.csv",)
 
 _ANNOTATIONS = {
     "obstructive": "Obstructive Apnea",
@@ -28,49 +29,36 @@ _ANNOTATIONS = {
 }
 
 
-def render_files(
-    summary: dict[str, Any], analysis: Analysis, start: datetime | None
-) -> dict[str, bytes]:
+def render_files(summary: dict[str, Any], night: Night) -> dict[str, bytes]:
+    analysis, comparison = night.analysis, night.comparison if night.files.psg else None
     return {
+        **({"comparison.csv": _comparison_csv(comparison)} if comparison else {}),
         "events.csv": _events_csv(analysis.events),
         "rates.csv": _rates_csv(analysis),
         "breaths.csv": _breaths_csv(analysis.physiology.breaths),
         "rejected.csv": _rejected_csv(analysis.rejected),
-        "unusable.csv": _csv(
+        "unusable.csv": csv_bytes(
             {**_times(analysis.unusable), "reason": (part.reason for part in analysis.unusable)}
         ),
-        "events.edf": _events_edf(analysis.events, start),
+        "events.edf": _events_edf(analysis.events, night.recording.start),
         "settings.toml": analysis.settings.to_toml().encode(),
-        "summary.json": (json.dumps(summary, indent=2, allow_nan=False) + "\n").encode(),
+        "summary.json": json_bytes(summary),
     }
-
-
-def _cells(values: Iterable[float], decimals: int) -> Iterable[str]:
-    """An unknown value is an empty cell."""
-    return (f"{value:z.{decimals}f}" if math.isfinite(value) else "" for value in values)
-
-
-def _csv(columns: Mapping[str, Iterable[object]]) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(columns)
-    writer.writerows(zip(*columns.values(), strict=True))
-    return text.getvalue().encode()
 
 
 def _times(spans: Sequence[Span]) -> dict[str, Iterable[str]]:
     return {
-        "onset_s": _cells((span.onset_s for span in spans), 2),
-        "duration_s": _cells((span.duration_s for span in spans), 2),
+        "onset_s": number_cells((span.onset_s for span in spans), 2),
+        "duration_s": number_cells((span.duration_s for span in spans), 2),
     }
 
 
 def _rejected_csv(candidates: list[Candidate]) -> bytes:
     verdicts = [candidate.verdict for candidate in candidates]
-    return _csv(
+    return csv_bytes(
         {
             **_times(candidates),
-            "confidence": _cells((verdict.confidence for verdict in verdicts), 2),
+            "confidence": number_cells((verdict.confidence for verdict in verdicts), 2),
             "reason": (verdict.objections for verdict in verdicts),
         }
     )
@@ -78,23 +66,40 @@ def _rejected_csv(candidates: list[Candidate]) -> bytes:
 
 def _events_csv(events: list[Event]) -> bytes:
     measured = {
-        name: _cells([getattr(event.characteristics, name) for event in events], 3)
+        name: number_cells([getattr(event.characteristics, name) for event in events], 3)
         for name in NAMES
         if name != "duration_s"
     }
-    return _csv(
+    return csv_bytes(
         {
             **_times(events),
             "type": (event.type for event in events),
-            "confidence": _cells((event.confidence for event in events), 2),
+            "confidence": number_cells((event.confidence for event in events), 2),
             "type_by_rules": (event.type_by_rules for event in events),
             "type_by_pca": (event.type_by_pca for event in events),
             "efforts": (len(event.efforts.times_s) for event in events),
-            "effort_times_s": (" ".join(_cells(event.efforts.times_s, 1)) for event in events),
+            "effort_times_s": (
+                " ".join(number_cells(event.efforts.times_s, 1)) for event in events
+            ),
             "effort_source": (event.efforts.source for event in events),
             **measured,
         }
     )
+
+
+def _comparison_csv(comparison: Comparison) -> bytes:
+    rows, hypnogram = comparison.rows, comparison.coverage.hypnogram
+    columns: dict[str, Iterable[object]] = {
+        "agreement": ["both" if all(row) else "ours_only" if row[0] else "psg_only" for row in rows]
+    }
+    for side, prefix in enumerate(("", "psg_")):
+        for name in ("onset_s", "duration_s"):
+            times_s = [getattr(row[side], name, None) for row in rows]
+            columns[prefix + name] = number_cells(times_s, 2)
+        columns[prefix + "type"] = [getattr(row[side], "type", "") for row in rows]
+    leading = [event for row in rows if (event := row[1] or row[0])]
+    columns["stage"] = hypnogram.stages_of(leading) if hypnogram else [""] * len(rows)
+    return csv_bytes(columns)
 
 
 def _rates_csv(analysis: Analysis) -> bytes:
@@ -107,10 +112,10 @@ def _rates_csv(analysis: Analysis) -> bytes:
         "respiratory_rate_sound_per_min": analysis.outside_apneas(respiration.sound_per_min),
         "respiratory_rate_bend_per_min": analysis.outside_apneas(respiration.bend_per_min),
     }
-    columns = {name: _cells(values.tolist(), 1) for name, values in rates.items()}
+    columns = {name: number_cells(values.tolist(), 1) for name, values in rates.items()}
     seconds, quality = len(heart.bpm), analysis.physiology.quality
     words = np.array([reason.name.lower() for reason in Reason])
-    return _csv(
+    return csv_bytes(
         {
             "time_s": range(seconds),
             **columns,
@@ -121,14 +126,14 @@ def _rates_csv(analysis: Analysis) -> bytes:
 
 
 def _breaths_csv(breaths: Breaths) -> bytes:
-    return _csv(
+    return csv_bytes(
         {
-            "onset_s": _cells(breaths.cycles.onsets_s, 2),
-            "duration_s": _cells(breaths.cycles.ends_s - breaths.cycles.onsets_s, 2),
+            "onset_s": number_cells(breaths.cycles.onsets_s, 2),
+            "duration_s": number_cells(breaths.cycles.ends_s - breaths.cycles.onsets_s, 2),
             "class": breaths.classes,
-            "swing_db": _cells(breaths.swing_db, 1),
-            "bandwidth_hz": _cells(breaths.bandwidth_hz, 0),
-            "vibration": _cells(breaths.vibration, 2),
+            "swing_db": number_cells(breaths.swing_db, 1),
+            "bandwidth_hz": number_cells(breaths.bandwidth_hz, 0),
+            "vibration": number_cells(breaths.vibration, 2),
         }
     )
 

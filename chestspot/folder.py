@@ -1,16 +1,23 @@
 """Put a set of files into a folder without losing what is there."""
 
-from collections.abc import Mapping
-from itertools import count
+from collections.abc import Iterable, Mapping
+from itertools import count, product
 from pathlib import Path
 
 from acquisition.errors import ChestspotError
 
 
-def store_files(files: Mapping[str, bytes], folder: Path, *, keep: Path) -> Path | None:
+def store_files(
+    files: Mapping[str, bytes],
+    folder: Path,
+    *,
+    keep: Iterable[Path] = (),
+    outdated: Iterable[str] = (),
+) -> Path | None:
     """Write `files`. If any would replace other content, the old set moves to a new subfolder.
 
-    That subfolder is returned. The file `keep` is never moved.
+    That subfolder is returned. Files named in `outdated` belong to the old set, and move with it.
+    The inputs in `keep` are never moved.
     """
     if folder.is_file():
         raise ChestspotError(
@@ -18,11 +25,11 @@ def store_files(files: Mapping[str, bytes], folder: Path, *, keep: Path) -> Path
         )
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        present = [folder / name for name in files if (folder / name).exists()]
-        for path in present:
-            if keep.exists() and path.samefile(keep):
+        present = [folder / name for name in {*files, *outdated} if (folder / name).exists()]
+        for path, source in product(present, keep):
+            if source.exists() and path.samefile(source):
                 raise ChestspotError(f"A result would replace {path}. Choose another folder.")
-        unchanged = [path for path in present if _holds(path, files[path.name])]
+        unchanged = [path for path in present if _holds(path, files.get(path.name))]
         earlier = _free_subfolder(folder) if len(unchanged) < len(present) else None
         # Everything is on the disk before the first old file moves.
         staged = {name: folder / f".{name}.unfinished" for name in files}
@@ -45,8 +52,10 @@ def store_files(files: Mapping[str, bytes], folder: Path, *, keep: Path) -> Path
     return earlier
 
 
-def _holds(path: Path, content: bytes) -> bool:
-    return path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
+def _holds(path: Path, content: bytes | None) -> bool:
+    if content is None or not path.is_file():
+        return False
+    return path.stat().st_size == len(content) and path.read_bytes() == content
 
 
 def _free_subfolder(folder: Path) -> Path:

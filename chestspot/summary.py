@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.channels import ChannelChoice
 from acquisition.description import describe
-from acquisition.recording import Floats, Recording
+from acquisition.recording import Floats
 from apnea.analysis import Analysis
 from apnea.events import EVENT_TYPES
 from apnea.indices import ADEQUATE_VALID_S, MIN_VALID_S, severity
@@ -19,18 +18,26 @@ from cardiorespiratory.periodicity import MIN_SIGNAL_S
 from cardiorespiratory.quality.reasons import Reason
 from cardiorespiratory.series import known_quantile
 from chestspot import __version__
+from chestspot.night import Night
+from chestspot.psg_summary import lab_warnings, psg_summary, sleep_summary
 from chestspot.wording import duration
 
 RESULT_FORMAT_VERSION = 1
 
 
-def summarise(recording: Recording, choice: ChannelChoice, analysis: Analysis) -> dict[str, Any]:
+def summarise(night: Night) -> dict[str, Any]:
+    recording, analysis, lab = night.recording, night.analysis, night.comparison
+    rdi, (low, high), basis = analysis.rdi_per_h, analysis.rdi_range_per_h, "valid_signal"
+    if lab and lab.coverage.hypnogram:
+        index = lab.coverage.rdi_per_h
+        rdi, low, high = index(analysis.events), index(analysis.sure), index(analysis.possible)
+        basis = "sleep"
     physiology = analysis.physiology
     audible = BREATH_CLASSES if physiology.quality.sound.any() else ("BH", "NB")
     summary = {
         "format_version": RESULT_FORMAT_VERSION,
         "chestspot_version": __version__,
-        "recording": describe(recording, choice, every_channel=False),
+        "recording": describe(recording, night.choice, every_channel=False),
         "valid_time_s": round(analysis.valid_time_s, 1),
         "unusable_s": _unusable_s(analysis),
         "heart_rate_bpm": _typical(physiology.heart.bpm),
@@ -42,19 +49,29 @@ def summarise(recording: Recording, choice: ChannelChoice, analysis: Analysis) -
             for name in BREATH_CLASSES
         },
         "events": {kind: sum(e.type == kind for e in analysis.events) for kind in EVENT_TYPES},
-        "rdi_per_h": analysis.rdi_per_h,
-        "rdi_range_per_h": None if analysis.rdi_per_h is None else list(analysis.rdi_range_per_h),
-        "rdi_basis": "valid_signal",
-        "severity": severity(analysis.rdi_per_h),
+        "rdi_per_h": rdi,
+        "rdi_range_per_h": None if rdi is None else [low, high],
+        "rdi_basis": basis,
+        "severity": severity(rdi),
     }
+    if lab and basis == "sleep":
+        summary["sleep"] = sleep_summary(lab, analysis.rdi_per_h)
+    if lab and night.files.psg:
+        summary["psg"] = psg_summary(lab)
     warnings = [
         *recording.warnings,
         *_time_warnings(analysis),
+        *_range_warnings(low, high),
         *_channel_warnings(analysis),
         *_partial_loss_warnings(analysis),
         *_rate_warnings(summary, analysis),
+        *(lab_warnings(lab, analysis, compared=bool(night.files.psg)) if lab else ()),
     ]
-    return {**summary, "warnings": warnings, "settings": asdict(analysis.settings)}
+    return summary | {
+        "warnings": warnings,
+        "settings": asdict(analysis.settings),
+        "typing_model": night.options.model_name,
+    }
 
 
 def _typical(per_second: Floats) -> float | None:
@@ -83,7 +100,9 @@ def _time_warnings(analysis: Analysis) -> Iterator[str]:
             for reason, seconds in _unusable_s(analysis).items()
         )
         yield f"Left out as unusable: {reasons}."
-    low, high = analysis.rdi_range_per_h
+
+
+def _range_warnings(low: float | None, high: float | None) -> Iterator[str]:
     if severity(low) != severity(high):
         yield (
             f"The doubtful events decide the severity: the RDI may be {low} ({severity(low)}) to "

@@ -1,6 +1,8 @@
-"""Durations as people read and type them."""
+"""Durations and figures as people read and type them."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from acquisition.errors import ChestspotError
 
@@ -26,3 +28,35 @@ def parse_duration_s(text: str) -> int:
     if len(compact) > 30 or not re.fullmatch(f"({_PART})+", compact):
         raise ChestspotError(f"{text!r} is not a duration. Write it like 8h, 1.5h, 90min or 45s.")
     return round(sum(float(value) * _SECONDS[unit] for value, unit in re.findall(_PART, compact)))
+
+
+def number(value: float | None, decimals: int) -> str:
+    return "unknown" if value is None else f"{value:z.{decimals}f}"
+
+
+def percent(share: float | None) -> str:
+    return "unknown" if share is None else f"{share:.1%}"
+
+
+def index(rdi_per_h: float | None, basis: str | None) -> str:
+    """Such as "12.5 per hour of sleep"."""
+    if rdi_per_h is None or basis is None:
+        return "unknown"
+    return f"{rdi_per_h} per hour of {basis.replace('_', ' ')}"
+
+
+def counts(by_kind: Mapping[str, int]) -> str:
+    """Such as "5 (3 central, 2 mixed)"; empty for none."""
+    kinds = ", ".join(f"{count} {kind}" for kind, count in by_kind.items() if count)
+    return kinds and f"{sum(by_kind.values())} ({kinds})"
+
+
+def estimate(figures: Mapping[str, Any], name: str, decimals: int) -> str:
+    """A figure with the interval that is stored beside it. A ratio can be without end."""
+    value, interval = figures[name], figures[f"{name}_ci"]
+    if not interval:
+        return number(value, decimals)
+    point, low, high = (
+        "infinite" if x is None else number(x, decimals) for x in (value, *interval)
+    )
+    return f"{point} ({low} to {high})"

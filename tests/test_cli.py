@@ -63,7 +63,7 @@ def bad_files(tmp_path_factory, night_file):
         ("analyze short.wav", "too short"),
         ("analyze eeg.edf", "1 'EEG C4' (500 Hz)"),
         ("analyze good.wav --out empty.wav", "cannot be written"),
-        ("analyze good.wav --settings none.toml", "Settings file"),
+        ("analyze good.wav --settings none.toml", "none.toml does not exist"),
         ("simulate eeg.edf --duration 20s", "not overwritten"),
         ("simulate new.edf --duration soon", "not a duration"),
         ("simulate new.edf --preset bad", "healthy, mild"),

@@ -12,7 +12,7 @@ from apnea.characteristics import NAMES
 from apnea.detection import Span
 from apnea.indices import rdi_per_h, severity
 from apnea.psg.matching import match_events
-from apnea.typing_pca import shipped_model
+from apnea.typing_files import shipped_model
 from apnea.typing_rules import TYPES
 from bench.simulator.script import Turn
 from bench.typing_model import fit_on_simulated_sleepers

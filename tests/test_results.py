@@ -111,7 +111,7 @@ def test_a_recording_named_like_a_result_is_never_replaced(night_file, tmp_path)
 
 
 def test_a_locked_file_leaves_the_earlier_results_whole(tmp_path, monkeypatch):
-    store_files({"a": b"1", "b": b"1"}, tmp_path, keep=Path("none"))
+    store_files({"a": b"1", "b": b"1"}, tmp_path)
     rename = Path.rename
 
     def locked(path, target):
@@ -121,5 +121,5 @@ def test_a_locked_file_leaves_the_earlier_results_whole(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Path, "rename", locked)
     with pytest.raises(chestspot.ChestspotError, match=r"in use.*Close"):
-        store_files({"a": b"2", "b": b"2"}, tmp_path, keep=Path("none"))
+        store_files({"a": b"2", "b": b"2"}, tmp_path)
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": b"1", "b": b"1"}

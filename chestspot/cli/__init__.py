@@ -1,13 +1,14 @@
 """The command line. Each command imports what it needs when it runs, to keep start-up short."""
 
 import io
+import os
 import sys
 from typing import Annotated
 
 import typer
 
 from chestspot import ChestspotError, __version__
-from chestspot.cli import bench, recordings, simulation
+from chestspot.cli import bench, cohorts, recordings, scorings, simulation
 
 app = typer.Typer(
     help="Screen for sleep apnea from chest sound and bending. "
@@ -18,7 +19,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (simulation.demo, recordings.analyze, recordings.info, simulation.simulate):
+for command in (
+    simulation.demo,
+    recordings.analyze,
+    recordings.info,
+    scorings.scoring,
+    cohorts.cohort,
+    cohorts.train_typing,
+    simulation.simulate,
+):
     app.command()(command)
 
 bench_app = typer.Typer(help="Measure accuracy and speed.", no_args_is_help=True)
@@ -45,6 +54,9 @@ def _options(
 
 def main() -> None:
     """Run a command. Bad input ends with one message and exit status 1."""
+    # Our matrices are small: more threads only take the cores that other nights could use.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page cannot show every name
             stream.reconfigure(errors="backslashreplace")

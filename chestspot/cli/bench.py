@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from chestspot import ChestspotError, wording
-from chestspot.cli.terminal import JsonFlag, print_json, print_table, progress_bar
+from chestspot.cli.options import JsonFlag
+from chestspot.cli.terminal import print_json, print_table, progress_bar
 
 
 def validate(

@@ -6,8 +6,24 @@ from typing import Annotated, Any
 import typer
 
 import chestspot
-from chestspot.cli.terminal import JsonFlag, note, print_json, print_table, progress_bar, warn
-from chestspot.wording import duration
+from chestspot.cli.options import (
+    HypnogramOption,
+    JsonFlag,
+    RerasFlag,
+    SettingsOption,
+    TypingModelOption,
+    VocabularyOption,
+)
+from chestspot.cli.scorings import print_comparison
+from chestspot.cli.terminal import (
+    NO_DEVICE,
+    note_earlier,
+    print_json,
+    print_table,
+    progress_bar,
+    warn,
+)
+from chestspot.wording import counts, duration, index, number
 
 FileArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="A WAV, FLAC, EDF or EDF+ recording.")
@@ -29,9 +45,22 @@ def analyze(
     file: FileArgument,
     sound: Annotated[str | None, _channel_option("The sound channel")] = None,
     bend: Annotated[str | None, _channel_option("The bending channel or chest belt")] = None,
-    settings: Annotated[
-        Path | None, typer.Option(metavar="TOML", help="Settings that differ from the defaults.")
+    psg: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The lab's scoring, to compare with.")
     ] = None,
+    hypnogram: HypnogramOption = None,
+    offset: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="What to add to the recording's clock to get the PSG's. By default it is found "
+            "from the events.",
+        ),
+    ] = None,
+    reras: RerasFlag = False,
+    vocabulary: VocabularyOption = None,
+    typing_model: TypingModelOption = None,
+    settings: SettingsOption = None,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Folder for the results. By default NAME-results, here."),
@@ -43,7 +72,19 @@ def analyze(
 ) -> None:
     """Find rates, breaths, apneas and the RDI in a recording."""
     folder = out or Path(f"{file.stem}-results")
-    summary = analyze_into(folder, file, sound=sound, bend=bend, settings=settings).summary
+    summary = analyze_into(
+        folder,
+        file,
+        sound=sound,
+        bend=bend,
+        psg=psg,
+        hypnogram=hypnogram,
+        offset_s=offset,
+        reras=reras,
+        settings=settings,
+        vocabulary=vocabulary,
+        typing_model=typing_model,
+    ).summary
     if as_json:
         print_json(summary)
     else:
@@ -84,17 +125,21 @@ def analyze_into(folder: Path, file: Path, **options: Any) -> "chestspot.Result"
         # Reading is most of the work; the rest has no natural steps.
         result = chestspot.analyze(file, progress=lambda share: progress(0.8 * share), **options)
         earlier = result.save(folder)
-    if earlier:
-        note(f"The files that were in {folder} are kept in {earlier}.")
+    note_earlier(folder, earlier)
     return result
 
 
 def print_summary(summary: dict[str, Any], folder: Path) -> None:
-    rdi, events = summary["rdi_per_h"], summary["events"]
-    index = "unknown" if rdi is None else f"{rdi} per hour of valid signal: {summary['severity']}"
-    if rdi is not None:
-        index += " (range {} to {})".format(*summary["rdi_range_per_h"])
-    kinds = ", ".join(f"{count} {kind}" for kind, count in events.items() if count)
+    rdi = index(summary["rdi_per_h"], summary["rdi_basis"])
+    if summary["severity"]:
+        rdi += ": {} (range {} to {})".format(summary["severity"], *summary["rdi_range_per_h"])
+    by_state = []
+    if sleep := summary.get("sleep"):
+        rem, nrem = (number(sleep[f"rdi_{state}_per_h"], 1) for state in ("rem", "nrem"))
+        by_state = [
+            ("By state", f"REM {rem}, NREM {nrem}"),
+            ("Valid sleep", f"{duration(sleep['sleep_time_s'])}, with {sleep['events']} events"),
+        ]
     nothing = "none found" if summary["valid_time_s"] else "unknown"
     breathing = [
         f"{duration(seconds)} {word}"
@@ -110,15 +155,18 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
             ("Recording", _heading(summary["recording"])),
             ("Channels", ", ".join(channels)),
             ("Valid signal", duration(summary["valid_time_s"])),
-            ("RDI", index),
-            ("Events", f"{sum(events.values())} ({kinds})" if kinds else nothing),
+            ("RDI", rdi),
+            *by_state,
+            ("Events", counts(summary["events"]) or nothing),
             ("Heart rate", _per_minute(summary["heart_rate_bpm"], "beats")),
             ("Respiratory rate", _per_minute(summary["respiratory_rate_per_min"], "breaths")),
             ("Breathing", ", ".join(breathing) or "unknown"),
             ("Results", folder),
         ]
     )
-    typer.echo("\nchestspot is a research tool, not a medical device.")
+    if "psg" in summary:
+        print_comparison(summary["psg"])
+    typer.echo(f"\n{NO_DEVICE}")
 
 
 def _heading(recording: dict[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """`chestspot simulate` and `chestspot demo`."""
 
+from collections import Counter
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,11 +8,13 @@ from typing import Annotated, Any
 import typer
 
 from chestspot import ChestspotError, wording
+from chestspot.cli.options import HypnogramOption, VocabularyOption
 from chestspot.cli.recordings import analyze_into, print_summary
 from chestspot.cli.terminal import print_table, progress_bar, warn
 
 _DEMO_S = 4 * 3600 + 600
 _DEMO_SEED = 2000
+_DEMO_CLOCK_ERROR_S = 83.0
 
 
 def _clip_option(what: str) -> Any:
@@ -27,13 +30,19 @@ def simulate(
             help="healthy, mild, moderate (the default), severe, central or shallow.",
         ),
     ] = None,
+    script: Annotated[
+        Path | None,
+        typer.Option(metavar="SCORING", help="Act out this scoring's events, on its clock."),
+    ] = None,
     dub: Annotated[
         Path | None,
         typer.Option(metavar="PSG.edf", help="Follow this PSG's real airflow and chest belt."),
     ] = None,
     duration: Annotated[
         str | None,
-        typer.Option(metavar="TIME", help="Such as 8h or 90min. By default 2h, or the whole PSG."),
+        typer.Option(
+            metavar="TIME", help="Such as 8h or 90min. By default 2h, or all of the script or PSG."
+        ),
     ] = None,
     seed: Annotated[
         int, typer.Option(metavar="N", min=0, help="Each seed is another sleeper.")
@@ -41,15 +50,22 @@ def simulate(
     heart_clip: Annotated[Path | None, _clip_option("heart sounds")] = None,
     breath_clip: Annotated[Path | None, _clip_option("breathing")] = None,
     snore_clip: Annotated[Path | None, _clip_option("snoring")] = None,
+    hypnogram: HypnogramOption = None,
+    vocabulary: VocabularyOption = None,
 ) -> None:
     """Write a simulated night, with its truth beside it."""
+    from apnea.psg.reading import read_scoring
+    from apnea.psg.vocabulary import load_vocabulary
+    from bench.scripted import scripted_night
     from bench.simulator.clips import Clips
     from bench.simulator.dub import dub_night
     from bench.simulator.files import write_night
     from bench.simulator.night import Night, simulate_night
 
-    if preset and dub:
-        raise ChestspotError("--preset and --dub each decide the whole night. Give only one.")
+    if sum(map(bool, (preset, script, dub))) > 1:
+        raise ChestspotError("--preset, --script and --dub each decide the night. Give only one.")
+    if (hypnogram or vocabulary) and not script:
+        raise ChestspotError("--hypnogram and --vocabulary belong to --script. Give that too.")
     duration_s = None if duration is None else wording.parse_duration_s(duration)
     clips = Clips(heart_clip, breath_clip, snore_clip)
     with progress_bar("Simulating") as progress:
@@ -57,6 +73,11 @@ def simulate(
         if dub:
             night = dub_night(dub, seed=seed, duration_s=duration_s, clips=clips)
             what = f"dubbed from {dub.name}"
+        elif script:
+            scoring = read_scoring(script, hypnogram, load_vocabulary(vocabulary))
+            warn(scoring.warnings)
+            night = scripted_night(scoring, seed=seed, duration_s=duration_s, clips=clips)
+            what = f"with {len(night.events)} events from {script.name}"
         else:
             night = simulate_night(
                 preset=preset or "moderate",
@@ -75,25 +96,29 @@ def demo(
         Path, typer.Option(metavar="DIR", help="Folder for the night and its results.")
     ] = Path("chestspot-demo"),
 ) -> None:
-    """Analyse a simulated night and show found against true."""
+    """Analyse a simulated night, and compare it with its scoring."""
     import numpy as np
 
     from apnea.events import EVENT_TYPES
     from apnea.indices import severity
-    from bench.agreement import compare_events
+    from bench.scripted import scoring_table
     from bench.simulator.files import night_files, write_night
     from bench.simulator.night import simulate_night
 
     names = (out / ("simulated.edf" if n == 1 else f"simulated-{n}.edf") for n in count(1))
-    path = next(name for name in names if not any(map(Path.exists, night_files(name))))
+    path, psg = next(
+        (name, name.with_suffix(".psg.csv"))
+        for name in names
+        if not any(map(Path.exists, (*night_files(name), name.with_suffix(".psg.csv"))))
+    )
     with progress_bar("Simulating") as progress:
         night = simulate_night(preset="moderate", duration_s=_DEMO_S, seed=_DEMO_SEED)
         write_night(night, path, progress=progress)
-    result = analyze_into(out, path)
-    summary = result.summary
+    psg.write_bytes(scoring_table(night, clock_offset_s=_DEMO_CLOCK_ERROR_S).encode())
+    summary = analyze_into(out, path, psg=psg).summary
     print_summary(summary, out)
 
-    agreement = compare_events(result._analysis.events, night.script.events)
+    true_types = Counter(event.type for event in night.events)
     true_per_min = 60 / np.median([breath.duration_s for breath in night.breaths])
     typer.echo("\nFound against true. This night is SIMULATED and proves nothing about patients.\n")
     print_table(
@@ -102,15 +127,12 @@ def demo(
             ("RDI per hour", summary["rdi_per_h"], f"{night.rdi_per_h:.1f}"),
             ("Severity", summary["severity"], severity(night.rdi_per_h)),
             *(
-                (kind.capitalize(), summary["events"][kind], agreement.true_types[kind])
+                (kind.capitalize(), summary["events"][kind], true_types[kind])
                 for kind in EVENT_TYPES
             ),
             ("Heart rate", summary["heart_rate_bpm"], f"{np.median(night.heart_rate_bpm()):.1f}"),
             ("Respiratory rate", summary["respiratory_rate_per_min"], f"{true_per_min:.1f}"),
+            ("PSG clock ahead, s", summary["psg"]["clock_offset_s"], _DEMO_CLOCK_ERROR_S),
         ]
-    )
-    typer.echo(
-        f"\n{agreement.matched} of {agreement.true} true events were found. False events: "
-        f"{agreement.found - agreement.matched}. F1: {agreement.f1:.2f}."
     )
     warn(summary["warnings"])

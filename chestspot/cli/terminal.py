@@ -4,11 +4,12 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Any
 
 import typer
 
-JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+NO_DEVICE = "chestspot is a research tool, not a medical device."
 
 
 @contextmanager
@@ -39,6 +40,11 @@ def print_table(rows: Iterable[Sequence[object]]) -> None:
 
 def note(message: str) -> None:
     typer.echo(message, err=True)
+
+
+def note_earlier(folder: Path, earlier: Path | None) -> None:
+    if earlier:
+        note(f"The files that were in {folder} are kept in {earlier}.")
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -1,0 +1,176 @@
+"""`chestspot cohort` and `chestspot train-typing`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from chestspot import ChestspotError
+from chestspot.cli.options import (
+    JsonFlag,
+    RerasFlag,
+    SettingsOption,
+    TypingModelOption,
+    VocabularyOption,
+)
+from chestspot.cli.scorings import print_confusion
+from chestspot.cli.terminal import NO_DEVICE, note, note_earlier, print_json, print_table, warn
+from chestspot.wording import estimate, number, percent
+
+if TYPE_CHECKING:
+    from chestspot.cohort.runner import Progress
+
+TableArgument = Annotated[
+    Path,
+    typer.Argument(
+        metavar="TABLE",
+        help="CSV or xlsx with the columns id, recording (or rdi), psg (or psg_rdi), hypnogram.",
+    ),
+]
+JobsOption = Annotated[
+    int | None, typer.Option(metavar="N", min=1, max=60, help="Nights at a time; 1 by default.")
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+
+
+def cohort(
+    table: TableArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")],
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    settings: SettingsOption = None,
+    vocabulary: VocabularyOption = None,
+    typing_model: TypingModelOption = None,
+    reras: RerasFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Compare many nights with their PSGs. A second run resumes."""
+    where = _where(jobs, scheduler)
+    from chestspot.cohort.output import check_folder, save_cohort
+    from chestspot.cohort.runner import run_cohort
+    from chestspot.cohort.table import read_cohort
+    from chestspot.night import load_options
+
+    entries, warnings = read_cohort(table)
+    options = load_options(settings, vocabulary, typing_model, reras)
+    check_folder(out, table)
+    try:
+        outcomes = run_cohort(entries, options, out, where, _progress(len(entries)))
+    except KeyboardInterrupt:
+        note("Stopped. The finished nights are kept, and the same command resumes.")
+        raise typer.Exit(130) from None
+    summary, earlier = save_cohort(outcomes, warnings, out, table)
+    note_earlier(out, earlier)
+    if as_json:
+        print_json(summary)
+    elif summary["n"]:
+        _print_cohort(summary, out)
+    if not summary["n"]:
+        raise ChestspotError(f"Every night failed. The causes are in {out / 'nights.csv'}.")
+    warn(summary["warnings"])
+
+
+def train_typing(
+    table: TableArgument,
+    out: Annotated[Path, typer.Option(metavar="MODEL", help="The JSON file to write.")],
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    settings: SettingsOption = None,
+    vocabulary: VocabularyOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Refit the typing of events on a lab's own scored nights."""
+    where = _where(jobs, scheduler)
+    from chestspot.cohort.table import read_cohort
+    from chestspot.cohort.training import train
+    from chestspot.folder import store_files
+    from chestspot.night import load_options
+
+    if out.exists():
+        raise ChestspotError(f"{out} exists and is not overwritten. Choose another name.")
+    entries, warnings = read_cohort(table)
+    options = load_options(settings, vocabulary)
+    store_files({}, out.parent)
+    model, report = train(entries, options, where, _progress(len(entries)))
+    note_earlier(out.parent, store_files({out.name: model.encode()}, out.parent))
+    report["warnings"] += warnings
+    if as_json:
+        print_json(report)
+    else:
+        _print_training(report, out)
+    warn(report["warnings"])
+
+
+def _where(jobs: int | None, scheduler: str | None) -> int | str:
+    if jobs and scheduler:
+        raise ChestspotError("--jobs is for this machine and --scheduler for a cluster. Give one.")
+    return scheduler or jobs or 1
+
+
+def _progress(total: int) -> "Progress":
+    return lambda entry, said, done: note(f"[{done}/{total}] {entry.id}: {said}")
+
+
+def _print_cohort(summary: dict[str, Any], out: Path) -> None:
+    print_table(_agreement_rows(summary))
+    typer.echo()
+    shares = ("sensitivity", "specificity")
+    ratios = ("positive_likelihood_ratio", "negative_likelihood_ratio")
+    print_table(
+        [
+            ("RDI from", "Sensitivity", "Specificity", "LR+", "LR-"),
+            *(
+                (cutoff, *(estimate(row, name, 2) for name in (*shares, *ratios)))
+                for cutoff, row in summary["cutoffs"].items()
+            ),
+        ]
+    )
+    typer.echo()
+    print_table(
+        [
+            ("PSG class", "Nights", "In the same class", "Our RDI over the PSG's"),
+            *(
+                (name, row["n"], estimate(row, "correspondence", 2), number(row["rdi_ratio"], 2))
+                for name, row in summary["classes"].items()
+                if row["n"]
+            ),
+        ]
+    )
+    typer.echo(f"\nIn brackets: 95% intervals. The tables and plots are in {out}.\n{NO_DEVICE}")
+
+
+def _agreement_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "Nights", f"{summary['n']} compared, {summary['n_failed']} failed"
+    yield "Pearson r", estimate(summary, "pearson_r", 3)
+    yield "ICC(A,1)", estimate(summary, "icc", 3)
+    yield "Lin's concordance", estimate(summary, "concordance", 3)
+    yield "Bias per hour", f"{estimate(summary, 'bias_per_h', 1)}, ours minus the PSG's"
+    limits, trend = summary["limits_per_h"], summary["proportional_bias"]
+    yield "Limits of agreement", "{:z.1f} to {:z.1f}".format(*limits) if limits else "unknown"
+    yield "Proportional bias", f"slope {estimate(trend, 'slope', 3)}, p {number(trend['p'], 3)}"
+    slope, intercept = (estimate(summary["deming"], x, 2) for x in ("slope", "intercept_per_h"))
+    yield "Deming regression", f"slope {slope}, intercept {intercept}"
+    plain, weighted = (estimate(summary, name, 2) for name in ("kappa", "weighted_kappa"))
+    yield "Severity kappa", f"{plain}; weighted {weighted}"
+    if events := summary["events"]:
+        shares = (number(events[name], 2) for name in ("precision", "recall", "f1"))
+        yield "Events", "precision {}, recall {}, F1 {}".format(*shares)
+
+
+def _print_training(report: dict[str, Any], out: Path) -> None:
+    print_table(
+        [
+            ("Fitted on", f"{report['events']} matched events of {report['n']} nights"),
+            ("Tested by", f"leaving out each of {report['subjects']} subjects in turn"),
+            ("Accuracy", percent(report["accuracy"])),
+            ("Mean over types", percent(report["balanced_accuracy"])),
+            ("PCA alone", percent(report["accuracy_of_pca"])),
+            ("Shipped model", percent(report["accuracy_with_shipped_model"])),
+        ]
+    )
+    typer.echo()
+    print_confusion(report["confusion"])
+    typer.echo(f"\nTo use it: chestspot analyze FILE --typing-model {out}")

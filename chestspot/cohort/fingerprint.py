@@ -1,0 +1,75 @@
+"""Tell whether a night's inputs, options and program are those of its stored result."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import acquisition
+from apnea.typing_files import model_to_json
+from chestspot import __version__
+from chestspot.cohort.table import Entry
+from chestspot.night import Options
+
+_ALWAYS_READ_BYTES = 2 * 10**6
+_PACKAGES = ("acquisition", "cardiorespiratory", "apnea")
+
+Stamp = dict[str, Any]
+"""Size, time of change and SHA-256 of a file."""
+
+
+@cache
+def program_digest() -> str:
+    """Of the code that decides a result, since the version number can stay while it changes."""
+    digest = hashlib.sha256(__version__.encode())
+    root = Path(acquisition.__file__).parent.parent
+    files = [path for package in _PACKAGES for path in (root / package).rglob("*")]
+    for path in sorted(files, key=Path.as_posix):
+        if path.suffix in (".py", ".json", ".toml"):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+def options_digest(options: Options) -> str:
+    model = model_to_json(options.model, fitted_on="")
+    return _digest(
+        [program_digest(), asdict(options.settings), options.vocabulary.added, model, options.reras]
+    )
+
+
+def row_digest(entry: Entry, options_digest: str) -> str:
+    """Without the files' folders, so that a study can move."""
+    return _digest(
+        [options_digest, entry.rdi, entry.psg_rdi, entry.offset_s, entry.sound, entry.bend]
+    )
+
+
+def stamp_inputs(entry: Entry, known: dict[str, Stamp] | None = None) -> dict[str, Stamp]:
+    """A large file with the size and time of its `known` stamp is not read again."""
+    files = {"recording": entry.recording, "psg": entry.psg, "hypnogram": entry.hypnogram}
+    return {
+        role: _stamp(path, (known or {}).get(role, {}))
+        for role, path in files.items()
+        if path and path.is_file()
+    }
+
+
+def same_content(first: dict[str, Stamp], second: dict[str, Stamp]) -> bool:
+    return first.keys() == second.keys() and all(
+        first[r]["sha256"] == second[r]["sha256"] for r in first
+    )
+
+
+def _stamp(path: Path, known: Stamp) -> Stamp:
+    status = path.stat()
+    stamp = {"bytes": status.st_size, "modified_ns": status.st_mtime_ns}
+    if status.st_size > _ALWAYS_READ_BYTES and stamp.items() <= known.items():
+        return known
+    with path.open("rb") as file:
+        return {**stamp, "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
+
+
+def _digest(parts: list[Any]) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,34 @@
+"""Write a cohort's statistics, table and plots."""
+
+from pathlib import Path
+from typing import Any
+
+from chestspot import ChestspotError
+from chestspot.cohort.plots import bland_altman_plot, scatter_plot
+from chestspot.cohort.runner import Outcome
+from chestspot.cohort.statistics import indices, nights_csv, summarise_cohort
+from chestspot.encoding import json_bytes
+from chestspot.figures import png_bytes
+from chestspot.folder import store_files
+
+
+def check_folder(out: Path, table: Path) -> None:
+    """Refuse now what would otherwise fail after hours."""
+    store_files({}, out)
+    if (out / "nights.csv").resolve() == table.resolve():
+        raise ChestspotError(f"A result would replace {table}. Choose another folder.")
+
+
+def save_cohort(
+    outcomes: list[Outcome], warnings: list[str], out: Path, table: Path
+) -> tuple[dict[str, Any], Path | None]:
+    """The content of cohort.json, and the subfolder to which differing earlier files moved."""
+    summary = summarise_cohort(outcomes, warnings)
+    ours, theirs = indices(outcomes)
+    files = {
+        "nights.csv": nights_csv(outcomes),
+        "scatter.png": png_bytes(scatter_plot(ours, theirs, summary)),
+        "bland-altman.png": png_bytes(bland_altman_plot(ours, theirs, summary)),
+        "cohort.json": json_bytes(summary),
+    }
+    return summary, store_files(files, out, keep=[table])

@@ -1,0 +1,73 @@
+"""The scatter plot and the Bland-Altman plot of a cohort."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from acquisition.recording import Floats
+from apnea.indices import SEVERITY_LIMITS_PER_H
+from chestspot.figures import ACCENT, FAINT, INK, MUTED, SECOND, new_figure
+
+
+def scatter_plot(ours: Floats, theirs: Floats, summary: dict[str, Any]) -> Figure:
+    figure, axes = new_figure(5.2, 5.4)
+    top = 1.06 * max(35.0, ours.max(initial=0), theirs.max(initial=0))
+    for index, (low, high) in enumerate(pairwise((0, *SEVERITY_LIMITS_PER_H, top))):
+        label = None if index else "Same severity class"
+        axes.add_patch(
+            Rectangle((low, low), high - low, high - low, color=FAINT, lw=0, label=label)
+        )
+    axes.plot([0, top], [0, top], color=MUTED, lw=1, label="Identity")
+    slope, intercept = summary["deming"]["slope"], summary["deming"]["intercept_per_h"]
+    if slope is not None:
+        label = f"Deming: slope {slope:.2f}, intercept {intercept:z.1f}"
+        axes.plot(
+            [0, top], [intercept, intercept + slope * top], color=SECOND, ls="--", label=label
+        )
+    _points(axes, theirs, ours)
+    named = (("r", summary["pearson_r"]), ("ICC", summary["icc"]))
+    figures = [f"{name} {value:.3f}" for name, value in named if value is not None]
+    axes.set_title(", ".join([f"{len(ours)} nights", *figures]))
+    axes.set(xlim=(0, top), ylim=(0, top), aspect="equal")
+    axes.set(xlabel="PSG RDI (per hour)", ylabel="chestspot RDI (per hour)")
+    figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+def bland_altman_plot(ours: Floats, theirs: Floats, summary: dict[str, Any]) -> Figure:
+    figure, axes = new_figure(6.4, 5.4)
+    means = (ours + theirs) / 2
+    right = 1.06 * max(10.0, means.max(initial=0))
+    axes.axhline(0, color=MUTED, lw=1)
+    if summary["limits_per_h"]:
+        levels = [summary["bias_per_h"], *summary["limits_per_h"]]
+        intervals = [summary["bias_per_h_ci"], *summary["limits_per_h_ci"]]
+        names = ("Bias", "Lower limit", "Upper limit")
+        for name, level, interval in zip(names, levels, intervals, strict=True):
+            label = "95% interval" if name == "Bias" else None
+            axes.axhspan(*interval, color=MUTED, alpha=0.14, lw=0, label=label)
+            axes.axhline(level, color=INK, lw=1.2, ls="-" if name == "Bias" else ":")
+            place = axes.get_yaxis_transform()
+            axes.text(1.01, level, f"{name} {level:z.1f}", transform=place, va="center")
+    trend = summary["proportional_bias"]
+    if trend["slope"] is not None:
+        ends = np.array([0, right])
+        label = "Trend, p " + ("< 0.001" if trend["p"] < 0.001 else f"= {trend['p']:.3f}")
+        line = trend["intercept_per_h"] + trend["slope"] * ends
+        axes.plot(ends, line, color=SECOND, ls="--", label=label)
+    _points(axes, means, ours - theirs)
+    axes.set(xlim=(0, right), title=f"{len(ours)} nights")
+    axes.set(xlabel="Mean of both RDIs (per hour)", ylabel="chestspot minus PSG (per hour)")
+    if summary["limits_per_h"]:
+        figure.legend(loc="outside lower center", ncols=2)
+    return figure
+
+
+def _points(axes: Axes, x: Floats, y: Floats) -> None:
+    many = len(x) > 200
+    size, alpha = (8, 0.35) if many else (30, 0.85)
+    axes.scatter(x, y, size, ACCENT, alpha=alpha, lw=0, zorder=3, clip_on=False, rasterized=many)

@@ -1,0 +1,66 @@
+"""Score every night of a cohort that has no current result yet."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from chestspot.cohort import store
+from chestspot.cohort.cluster import run_on_cluster
+from chestspot.cohort.fingerprint import options_digest
+from chestspot.cohort.scoring_job import NightJob, Scored, score_night
+from chestspot.cohort.table import Entry
+from chestspot.cohort.workers import Done, Failure, run_here
+from chestspot.night import Options
+
+Progress = Callable[[Entry, str, int], None]
+"""Called with a night, what became of it, and how many are done."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    entry: Entry
+    result: Scored | Failure
+    status: str
+    """`analysed`, `reused`, `given` for two ready indices, or `failed`."""
+    folder: str = ""
+
+
+def run_jobs(
+    function: Callable[[NightJob], Done], jobs: Iterable[NightJob], where: int | str
+) -> Iterator[tuple[NightJob, Done | Failure]]:
+    """`where` is a number of processes, or the address of a scheduler."""
+    if isinstance(where, str):
+        return run_on_cluster(function, jobs, where)
+    return run_here(function, jobs, where)
+
+
+def run_cohort(
+    entries: list[Entry], options: Options, out: Path, where: int | str, progress: Progress
+) -> list[Outcome]:
+    """In the table's order. Each night is stored as soon as it is done."""
+    digest = options_digest(options)
+    folders = {key: f"nights/{name}" for key, name in store.folder_names(entries).items()}
+    outcomes: dict[str, Outcome] = {}
+
+    def settle(entry: Entry, result: Scored | Failure, status: str) -> None:
+        stored = status in ("analysed", "reused")
+        outcomes[entry.id] = Outcome(entry, result, status, folders[entry.id] * stored)
+        if status != "given":
+            said = f"failed. {result.message}" if isinstance(result, Failure) else status
+            progress(entry, said, len(outcomes))
+
+    for entry in entries:
+        if entry.problem:
+            settle(entry, Failure(entry.problem), "failed")
+        elif entry.rdi is not None and entry.psg_rdi is not None:
+            settle(entry, Scored(entry.rdi, entry.psg_rdi), "given")
+        elif scored := store.load_current(entry, out / folders[entry.id], digest):
+            settle(entry, scored, "reused")
+    jobs = [NightJob(entry, options) for entry in entries if entry.id not in outcomes]
+    for job, done in run_jobs(score_night, jobs, where) if jobs else ():
+        if isinstance(done, Failure):
+            settle(job.entry, done, "failed")
+        else:
+            store.save(job.entry, done, out / folders[job.entry.id], digest)
+            settle(job.entry, done.scored, "analysed")
+    return [outcomes[entry.id] for entry in entries]

@@ -1,0 +1,105 @@
+"""What a worker does for one night of a cohort. It reads files, and writes none."""
+
+from dataclasses import dataclass, field
+
+from apnea.psg.reading import read_scoring
+from chestspot import ChestspotError
+from chestspot.cohort.fingerprint import Stamp, program_digest, stamp_inputs
+from chestspot.cohort.table import Entry
+from chestspot.data_files import render_files
+from chestspot.night import NightFiles, Options, analyze_night
+from chestspot.summary import summarise
+
+
+@dataclass(frozen=True)
+class NightJob:
+    entry: Entry
+    options: Options
+    program: str = field(default_factory=program_digest)
+
+    @property
+    def files(self) -> NightFiles:
+        entry = self.entry
+        assert entry.recording
+        offset_s = entry.offset_s if entry.psg or entry.hypnogram else None
+        return NightFiles(
+            entry.recording, entry.sound, entry.bend, entry.psg, entry.hypnogram, offset_s
+        )
+
+
+@dataclass(frozen=True)
+class Scored:
+    """One row of nights.csv."""
+
+    rdi: float
+    psg_rdi: float
+    basis: str | None = None
+    psg_whole_rdi: float | None = None
+    alignment: str | None = None
+    clock_offset_s: float | None = None
+    our_events: int | None = None
+    psg_events: int | None = None
+    matched: int | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Finished:
+    scored: Scored
+    inputs: dict[str, Stamp]
+    files: dict[str, bytes]
+
+
+def score_night(job: NightJob) -> Finished:
+    if job.program != program_digest():
+        raise ChestspotError("Its worker runs another version of chestspot. Install the same one.")
+    entry = job.entry
+    inputs = stamp_inputs(entry)  # first, so that a file that changes meanwhile is analysed again
+    if entry.recording is None:
+        assert entry.psg
+        assert entry.rdi is not None
+        scoring = read_scoring(entry.psg, entry.hypnogram, job.options.vocabulary)
+        theirs, basis = scoring.rdi(reras=job.options.reras)
+        theirs = _known(theirs, scoring.has_events)
+        return Finished(
+            Scored(entry.rdi, theirs, basis, theirs, warnings=scoring.warnings), inputs, {}
+        )
+
+    night = analyze_night(job.files, job.options)
+    summary = summarise(night)
+    psg, warnings = summary.get("psg"), tuple(summary["warnings"])
+    ours = psg["our_rdi_per_h"] if psg else summary["rdi_per_h"]
+    if ours is None:
+        raise ChestspotError(
+            " ".join(text for text in warnings if text.startswith(("No RDI", "Left")))
+        )
+    if psg:
+        scored = Scored(
+            ours,
+            _known(psg["rdi_per_h"], False),
+            psg["rdi_basis"],
+            psg["whole_rdi_per_h"],
+            psg["alignment"],
+            psg["clock_offset_s"],
+            psg["our_events"],
+            sum(psg["events"].values()),
+            psg["matched"],
+            warnings,
+        )
+    else:
+        assert entry.psg_rdi is not None
+        scored = Scored(ours, entry.psg_rdi, summary["rdi_basis"], warnings=warnings)
+    return Finished(scored, inputs, render_files(summary, night))
+
+
+def _known(psg_rdi: float | None, has_events: bool) -> float:
+    if psg_rdi is not None:
+        return psg_rdi
+    if has_events:
+        raise ChestspotError(
+            "The scoring gives no time to divide its events by. Add its hypnogram, or give psg_rdi."
+        )
+    raise ChestspotError(
+        "The scoring holds no respiratory event that is understood, so its RDI is unknown. Check "
+        "it with `chestspot scoring`; if there truly are none, give a psg_rdi of 0 in its place."
+    )

@@ -1,0 +1,164 @@
+"""The content of cohort.json and nights.csv."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from acquisition.recording import Floats
+from apnea.indices import SEVERITIES, SEVERITY_LIMITS_PER_H, severity
+from apnea.psg import agreement, screening
+from apnea.psg.agreement import Estimate, Line
+from chestspot import __version__
+from chestspot.cohort.runner import Outcome
+from chestspot.cohort.scoring_job import Scored
+from chestspot.cohort.workers import Failure
+from chestspot.encoding import csv_bytes, rounded, text_cells
+
+COHORT_FORMAT_VERSION = 1
+_FEW_NIGHTS = 20
+
+
+def indices(outcomes: list[Outcome]) -> tuple[Floats, Floats]:
+    """Ours and the PSG's, for the nights that have both."""
+    pairs = [(night.rdi, night.psg_rdi) for night in _scored(outcomes)]
+    ours, theirs = np.array(pairs, float).reshape(-1, 2).T
+    return ours, theirs
+
+
+def summarise_cohort(outcomes: list[Outcome], warnings: list[str]) -> dict[str, Any]:
+    ours, theirs = indices(outcomes)
+    limits, table = agreement.bland_altman(ours, theirs), screening.severity_table(ours, theirs)
+    failures = [
+        {"id": outcome.entry.id, "error": outcome.result.message}
+        for outcome in outcomes
+        if isinstance(outcome.result, Failure)
+    ]
+    return {
+        "format_version": COHORT_FORMAT_VERSION,
+        "chestspot_version": __version__,
+        "n": len(ours),
+        "n_failed": len(failures),
+        **_entry("failure_rate", screening.proportion(len(failures), len(outcomes))),
+        **_entry("pearson_r", agreement.pearson(ours, theirs)),
+        **_entry("icc", agreement.icc(np.c_[ours, theirs])),
+        **_entry("concordance", agreement.concordance(ours, theirs)),
+        **_entry("bias_per_h", limits.bias),
+        "limits_per_h": _pair(limits.lower.value, limits.upper.value),
+        "limits_per_h_ci": [_pair(x.low, x.high) for x in (limits.lower, limits.upper)]
+        if len(ours) > 1
+        else None,
+        "proportional_bias": {**_line(limits.trend), "p": rounded(limits.trend_p, 8)},
+        "deming": _line(agreement.deming(ours, theirs)),
+        "cutoffs": {
+            str(cutoff): _screening(screening.screening(ours, theirs, cutoff))
+            for cutoff in SEVERITY_LIMITS_PER_H
+        },
+        **_entry("kappa", screening.kappa(table, weighted=False)),
+        **_entry("weighted_kappa", screening.kappa(table, weighted=True)),
+        "classes": dict(_classes(ours, theirs)),
+        "events": _events(_scored(outcomes)),
+        "failures": failures,
+        "warnings": [*warnings, *_warnings(outcomes)],
+    }
+
+
+def nights_csv(outcomes: list[Outcome]) -> bytes:
+    def column(name: str) -> list[Any]:
+        return [getattr(outcome.result, name, None) for outcome in outcomes]
+
+    details = [field.name for field in fields(Scored) if field.name != "warnings"]
+    return csv_bytes(
+        {
+            "id": text_cells(outcome.entry.id for outcome in outcomes),
+            **{name: column(name) for name in details[:2]},
+            "severity": map(severity, column("rdi")),
+            "psg_severity": map(severity, column("psg_rdi")),
+            **{name: column(name) for name in details[2:]},
+            "folder": (outcome.folder for outcome in outcomes),
+            "error": text_cells(column("message")),
+            "warnings": text_cells(" ".join(said or ()) for said in column("warnings")),
+        }
+    )
+
+
+def _scored(outcomes: list[Outcome]) -> list[Scored]:
+    return [outcome.result for outcome in outcomes if isinstance(outcome.result, Scored)]
+
+
+def _pair(low: float, high: float) -> list[float | None] | None:
+    return None if np.isnan(low + high) else [rounded(low, 4), rounded(high, 4)]
+
+
+def _entry(name: str, estimate: Estimate) -> dict[str, Any]:
+    return {name: rounded(estimate.value, 4), f"{name}_ci": _pair(estimate.low, estimate.high)}
+
+
+def _line(line: Line) -> dict[str, Any]:
+    return {**_entry("slope", line.slope), **_entry("intercept_per_h", line.intercept)}
+
+
+def _screening(result: screening.Screening) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for name, value in vars(result).items():
+        entries |= _entry(name, value) if isinstance(value, Estimate) else {name: value}
+    return entries
+
+
+def _classes(ours: Floats, theirs: Floats) -> Iterator[tuple[str, dict[str, Any]]]:
+    table = screening.severity_table(ours, theirs)
+    for index, (name, row) in enumerate(zip(SEVERITIES, table.tolist(), strict=True)):
+        members = screening.severity_classes(theirs) == index
+        total = theirs[members].sum()
+        yield (
+            name,
+            {
+                "n": sum(row),
+                **_entry("correspondence", screening.proportion(row[index], sum(row))),
+                "rdi_ratio": rounded(ours[members].sum() / total, 4) if total else None,
+                "our_classes": dict(zip(SEVERITIES, row, strict=True)),
+            },
+        )
+
+
+def _events(nights: list[Scored]) -> dict[str, Any] | None:
+    """Pooled over the nights that have both a recording and a scoring."""
+    counts = [(n.matched, n.our_events, n.psg_events) for n in nights if n.matched is not None]
+    if not counts:
+        return None
+    matched, found, scored = np.sum(np.array(counts), axis=0).tolist()
+    return {
+        "n": len(counts),
+        "precision": rounded(matched / found, 4) if found else None,
+        "recall": rounded(matched / scored, 4) if scored else None,
+        "f1": rounded(2 * matched / (found + scored), 4) if found + scored else None,
+    }
+
+
+def _warnings(outcomes: list[Outcome]) -> Iterator[str]:
+    nights = _scored(outcomes)
+    if failed := len(outcomes) - len(nights):
+        yield f"{failed} of {len(outcomes)} nights failed, and are in none of the statistics."
+    if len(nights) < 3:
+        yield f"Most statistics need three nights, and there are {len(nights)}."
+    elif len(nights) < _FEW_NIGHTS:
+        yield f"With {len(nights)} nights, read the intervals rather than the estimates."
+    if unsure := sum(night.alignment in ("start_times", "assumed") for night in nights):
+        yield f"Nights whose clock error is unknown, so that their events may not match: {unsure}."
+    if unread := sum(any("not understood, and" in text for text in n.warnings) for n in nights):
+        yield f"Nights whose scoring has labels that were not understood: {unread}. See nights.csv."
+    if len({night.basis for night in nights if night.basis}) > 1:
+        yield "Some indices are per hour of sleep and some are not. See `basis` in nights.csv."
+    if any(
+        o.entry.recording and o.entry.psg_rdi is not None and not o.entry.hypnogram
+        for o in outcomes
+    ):
+        yield (
+            "Without a hypnogram our RDI is per hour of valid signal. If psg_rdi is per hour of "
+            "sleep, ours is lower for that reason alone."
+        )
+    subjects = Counter(o.entry.subject for o in outcomes if isinstance(o.result, Scored))
+    if len(subjects) < len(nights):
+        yield "Some subjects have several nights. The intervals treat them as independent."

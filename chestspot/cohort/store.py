@@ -1,0 +1,66 @@
+"""The folder of each finished night, from which a second run resumes."""
+
+import hashlib
+import json
+import re
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+
+from chestspot.cohort.fingerprint import row_digest, same_content, stamp_inputs
+from chestspot.cohort.scoring_job import Finished, Scored
+from chestspot.cohort.table import Entry
+from chestspot.data_files import OPTIONAL_FILES
+from chestspot.encoding import json_bytes
+from chestspot.folder import store_files
+
+RECORD_FORMAT_VERSION = 1
+_RECORD = "night.json"
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)
+
+
+def folder_names(entries: list[Entry]) -> dict[str, str]:
+    """By id: the id itself where every file system takes it, and tells it from the others."""
+    spellings = Counter(entry.id.casefold() for entry in entries)
+    names = {}
+    for entry in entries:
+        name = re.sub(r"[^A-Za-z0-9_-]+", "_", entry.id)[:40]
+        if name != entry.id or spellings[name.casefold()] > 1 or _WINDOWS_DEVICE.fullmatch(name):
+            name += "-" + hashlib.sha256(entry.id.encode(errors="replace")).hexdigest()[:8]
+        names[entry.id] = name
+    return names
+
+
+def load_current(entry: Entry, folder: Path, options_digest: str) -> Scored | None:
+    """The stored result, if it is whole and nothing that it rests on has changed."""
+    try:
+        record = json.loads((folder / _RECORD).read_bytes())
+        if (
+            record["format_version"] != RECORD_FORMAT_VERSION
+            or record["options"] != row_digest(entry, options_digest)
+            or any((folder / name).stat().st_size != size for name, size in record["files"].items())
+        ):
+            return None
+        inputs = stamp_inputs(entry, record["inputs"])
+        if not same_content(inputs, record["inputs"]) or len(inputs) < len(entry.paths):
+            return None
+        if inputs != record["inputs"]:  # copied or touched: spare the next run the reading
+            unfinished = folder / f".{_RECORD}.unfinished"
+            unfinished.write_bytes(json_bytes({**record, "inputs": inputs}))
+            unfinished.replace(folder / _RECORD)
+        return Scored(**{**record["result"], "warnings": tuple(record["result"]["warnings"])})
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return None
+
+
+def save(entry: Entry, finished: Finished, folder: Path, options_digest: str) -> None:
+    record = {
+        "format_version": RECORD_FORMAT_VERSION,
+        "id": entry.id,
+        "options": row_digest(entry, options_digest),
+        "inputs": finished.inputs,
+        "files": {name: len(content) for name, content in finished.files.items()},
+        "result": asdict(finished.scored),
+    }
+    files = {**finished.files, _RECORD: json_bytes(record)}  # last, so that it vouches for the rest
+    store_files(files, folder, keep=entry.paths, outdated=OPTIONAL_FILES)

@@ -1,0 +1,147 @@
+"""Read a cohort table. A bad cell fails its night, and never the table."""
+
+import os
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from acquisition.table_numbers import Numbers
+from acquisition.tables import Row, Table, find_tables, words
+from acquisition.text import printable, read_whole
+from chestspot import ChestspotError
+
+_HIGHEST_RDI = 300.0
+_HEADINGS = {
+    "id": "id|night|nightid|studyid|patientid|participantid",
+    "subject": "subject|subjectid|patient|participant",
+    "recording": "recording(file|path)?",
+    "rdi": "(our|chestspot)?rdi(perh|h)?",
+    "psg": "psg(file|path)?|scoring",
+    "psg_rdi": "(psg(rdi|ahi)|(rdi|ahi)psg)(perh|h)?",
+    "hypnogram": "hypnogram(file|path)?",
+    "offset": "(clock)?offsets?",
+    "sound": "sound",
+    "bend": "bend",
+}
+_SUMMARY_ROW = re.compile(
+    r"(grand )?(total|totals|sum|mean|average|median|sd|summe|gesamt|mittelwert|moyenne)"
+)
+_PER_HOUR = dict.fromkeys(("", "/h", "/hr", "per h", "per hour", "events/h"), 1.0)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One night. Each side is a file or a ready index."""
+
+    id: str
+    subject: str
+    recording: Path | None = None
+    rdi: float | None = None
+    psg: Path | None = None
+    psg_rdi: float | None = None
+    hypnogram: Path | None = None
+    offset_s: float | None = None
+    sound: str | None = None
+    bend: str | None = None
+    problem: str | None = None
+    """Why the row cannot be used."""
+
+    @property
+    def paths(self) -> list[Path]:
+        return [path for path in (self.recording, self.psg, self.hypnogram) if path]
+
+
+def read_cohort(path: Path) -> tuple[list[Entry], list[str]]:
+    """The nights, and warnings. File names count from the table's folder."""
+    tables = find_tables(read_whole(path, limit_mb=100, what="cohort table"), path, _is_header)
+    if not tables:
+        raise ChestspotError(
+            f"{path} has no header with the columns id, then recording or rdi, then psg or "
+            "psg_rdi. Name them so, in a CSV file or a workbook."
+        )
+    if len(tables) > 1:
+        raise ChestspotError(f"{path} has more than one such sheet. Save the one to use alone.")
+    table, columns = tables[0], _columns(tables[0].header)
+    limits = {"rdi": _HIGHEST_RDI, "psg_rdi": _HIGHEST_RDI, "offset": 1e6}
+    numbers = Numbers(table, {columns.get(name): limit for name, limit in limits.items()})
+    entries: dict[str, Entry] = {}
+    warnings = []
+    for row in table.rows:
+        table.refuse_extra_cells(row)
+        name = unicodedata.normalize("NFC", printable(row[columns["id"]], 200))
+        used = [row[columns.get(key)] for key in ("recording", "rdi", "psg", "psg_rdi")]
+        is_units = not name and all(cell.strip("[]() ") in _PER_HOUR for cell in used)
+        if is_units or _SUMMARY_ROW.fullmatch(" ".join(words(name))):
+            warnings.append(f"Left out, because it is no night: {table.place(row)} of the table.")
+        elif name in entries:
+            raise table.error(row, f"the id {name!r} is used twice. Give each night its own.")
+        elif name:
+            entries[name] = _entry(name, row, table, columns, numbers)
+        else:
+            entries[table.place(row)] = Entry(
+                table.place(row), "", problem="It has no id. Give one."
+            )
+    if not entries:
+        raise ChestspotError(f"{path} has a header but no nights. Add one row for each.")
+    return list(entries.values()), warnings
+
+
+def _columns(header: Row) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for column, heading in enumerate(header.cells):
+        for name, pattern in _HEADINGS.items():
+            if re.fullmatch(pattern, "".join(words(heading[:80]))):
+                found.setdefault(name, column)
+    return {"id": found["subject"], **found} if "subject" in found else found
+
+
+def _is_header(row: Row) -> bool:
+    names = _columns(row).keys()
+    return "id" in names and bool(names & {"recording", "rdi"} and names & {"psg", "psg_rdi"})
+
+
+def _entry(name: str, row: Row, table: Table, columns: dict[str, int], numbers: Numbers) -> Entry:
+    def number(key: str, units: dict[str, float]) -> float | None:
+        return numbers.read(row, columns[key], units, "12.5") if row[columns.get(key)] else None
+
+    subject = row[columns.get("subject")] or name
+    recording, psg, hypnogram = (
+        _path(row[columns.get(key)], table.path.parent) for key in ("recording", "psg", "hypnogram")
+    )
+    try:
+        rdi = None if recording else number("rdi", _PER_HOUR)
+        psg_rdi = None if psg else number("psg_rdi", _PER_HOUR)
+        offset_s = number("offset", {"": 1, "s": 1, "min": 60})
+        for file, index, missing in (
+            (recording, rdi, "recording or rdi"),
+            (psg, psg_rdi, "psg or psg_rdi"),
+        ):
+            if file is None and index is None:
+                raise table.error(row, f"it has no {missing}. Fill one in.")
+            if index is not None and index < 0:
+                raise table.error(row, f"an index of {index:g} cannot be. Correct it.")
+    except ChestspotError as error:
+        return Entry(name, subject, problem=str(error))
+    sound, bend = (_channel(row, columns.get(key)) for key in ("sound", "bend"))
+    return Entry(name, subject, recording, rdi, psg, psg_rdi, hypnogram, offset_s, sound, bend)
+
+
+def _channel(row: Row, column: int | None) -> str | None:
+    """Here "none" is an answer, and no empty cell."""
+    said_none = column is not None and row.cells[column : column + 1] in (("none",), ("None",))
+    return "none" if said_none else row[column] or None
+
+
+def _path(cell: str, folder: Path) -> Path | None:
+    """Takes a Windows path anywhere, and the quotation marks of Explorer's "Copy as path"."""
+    if not cell:
+        return None
+    name = cell.strip('"')
+    spellings = (name, name.replace("\\", "/"))
+    paths = [
+        (folder / unicodedata.normalize(form, spelling)).absolute()
+        for spelling in spellings
+        for form in ("NFC", "NFD")
+    ]
+    return next(filter(os.path.exists, paths), (folder / name).absolute())

@@ -1,0 +1,102 @@
+"""From the files of one night to its analysis, and its comparison with the lab's scoring."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from acquisition.channels import ChannelChoice, choose_channels
+from acquisition.files import open_recording
+from acquisition.recording import Recording
+from apnea.analysis import Analysis, analyze_recording
+from apnea.psg.alignment import align, check_offset
+from apnea.psg.comparison import Comparison
+from apnea.psg.coverage import shared_coverage
+from apnea.psg.reading import FilePath, read_hypnogram, read_scoring
+from apnea.psg.scoring import Scoring
+from apnea.psg.vocabulary import Vocabulary, load_vocabulary
+from apnea.settings import Settings, load_settings
+from apnea.typing_files import load_model, shipped_model
+from apnea.typing_pca import TypingModel
+from chestspot import ChestspotError
+
+
+@dataclass(frozen=True)
+class NightFiles:
+    """What belongs to one night."""
+
+    recording: Path
+    sound: str | int | None = None
+    bend: str | int | None = None
+    psg: Path | None = None
+    hypnogram: Path | None = None
+    offset_s: float | None = None
+
+    @property
+    def paths(self) -> list[Path]:
+        return [path for path in (self.recording, self.psg, self.hypnogram) if path]
+
+
+@dataclass(frozen=True)
+class Options:
+    """What is the same for every night of a study."""
+
+    settings: Settings
+    vocabulary: Vocabulary
+    model: TypingModel
+    model_name: str
+    reras: bool
+
+
+@dataclass(frozen=True)
+class Night:
+    files: NightFiles
+    options: Options
+    recording: Recording
+    choice: ChannelChoice
+    analysis: Analysis
+    comparison: Comparison | None
+    """With a scoring, or with a hypnogram alone."""
+
+
+def load_options(
+    settings: FilePath | None = None,
+    vocabulary: FilePath | None = None,
+    typing_model: FilePath | None = None,
+    reras: bool = False,
+) -> Options:
+    return Options(
+        Settings() if settings is None else load_settings(settings),
+        load_vocabulary(vocabulary),
+        shipped_model() if typing_model is None else load_model(typing_model),
+        "shipped" if typing_model is None else Path(typing_model).name,
+        reras,
+    )
+
+
+def analyze_night(
+    files: NightFiles, options: Options, progress: Callable[[float], None] | None = None
+) -> Night:
+    scoring = _read_lab_files(files, options.vocabulary)  # first, so that a bad one costs no time
+    recording = open_recording(files.recording)
+    choice = choose_channels(recording, sound=files.sound, bend=files.bend)
+    analysis = analyze_recording(
+        recording, choice, options.settings, options.model, progress=progress
+    )
+    comparison = None
+    if scoring:
+        duration_s = recording.duration_s
+        alignment = align(scoring, analysis.events, recording.start, duration_s, files.offset_s)
+        coverage = shared_coverage(alignment.scoring, duration_s, analysis.unusable)
+        comparison = Comparison(alignment, coverage, analysis.events, options.reras)
+    return Night(files, options, recording, choice, analysis, comparison)
+
+
+def _read_lab_files(files: NightFiles, vocabulary: Vocabulary) -> Scoring | None:
+    check_offset(files.offset_s)
+    if files.psg:
+        return read_scoring(files.psg, files.hypnogram, vocabulary)
+    if files.hypnogram:
+        return read_hypnogram(files.hypnogram, vocabulary)
+    if files.offset_s is not None:
+        raise ChestspotError("An offset places a scoring or a hypnogram. Give one, or no offset.")
+    return None
