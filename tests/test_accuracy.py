@@ -4,7 +4,8 @@ import math
 
 import pytest
 
-from bench.validation.figures import Figure
+from bench.figure import Figure
+from bench.validation.scorings import scripted_figures
 from bench.validation.suite import GROUPS
 
 TARGETS = {
@@ -18,6 +19,8 @@ TARGETS = {
     "noises": 3,
     "sleepers": 5,
     "shallow": 1,
+    "scorings": 1,
+    "clock": 4,
 }
 
 
@@ -27,6 +30,10 @@ def test_the_group_meets_its_targets(group, request):
     figures = [figure for figure in GROUPS[group](data) if figure.met is not None]
     assert len(figures) == TARGETS[group]
     assert [figure for figure in figures if not figure.met] == []
+
+
+def test_every_fourth_scripted_night_through_cohort(data):
+    assert [f.met for f in scripted_figures(data, every=4)] == [True, True, None, None]
 
 
 def test_a_figure_outside_its_target_or_unknown_is_not_met():

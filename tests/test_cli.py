@@ -97,8 +97,8 @@ def test_the_demo_shows_found_against_true_labelled_as_simulated(tmp_path):
 
 def test_the_speed_benchmark_reports_its_measures(tmp_path):
     measured = json.loads(run("bench", "speed", "--duration", "60s", "--json", cwd=tmp_path).stdout)
-    assert measured["duration_s"] == 60
-    assert min(measured["analysis_s"], measured["peak_memory_mb"]) > 0
+    assert {figure["group"] for figure in measured["figures"]} == {"analysis"}
+    assert min(figure["value"] for figure in measured["figures"]) > 0
 
 
 def test_validate_reports_a_group(data, tmp_path):

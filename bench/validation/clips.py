@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from bench.validation.figures import Figure, analysed, percent, read_table
+from bench.figure import Figure
+from bench.validation.data import analysed, percent, read_table
 from bench.validation.paper_method import paper_events, paper_snoring
 from cardiorespiratory.respiratory_rate import RespirationSettings, estimate_respiratory_rate
 from cardiorespiratory.series import known_quantile

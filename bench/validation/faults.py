@@ -9,11 +9,12 @@ from acquisition.channels import ChannelChoice
 from acquisition.files import open_recording
 from acquisition.recording import Recording
 from apnea.analysis import Analysis
+from bench.figure import Evidence, Figure
 from bench.simulator.clips import read_clip
 from bench.simulator.dub import dub_night
 from bench.simulator.faults import Patch, patched, sensor_off
 from bench.simulator.recording import as_recording
-from bench.validation.figures import BOTH, Evidence, Figure, analysed, rdi_or_nan, read_table
+from bench.validation.data import BOTH, analysed, rdi_or_nan, read_table
 from bench.validation.paper_method import paper_events, paper_rdi_per_h
 
 _OFF_S = ((600, 20), (1200, 45), (1800, 120), (2400, 600))

@@ -10,18 +10,11 @@ from acquisition.channels import choose_channels
 from acquisition.files import open_recording
 from apnea.analysis import Analysis
 from apnea.detection import Span
+from bench.figure import Evidence, Figure
 from bench.simulator.clips import Clips
 from bench.simulator.dub import dub_night
 from bench.simulator.recording import as_recording
-from bench.validation.figures import (
-    BOTH,
-    Evidence,
-    Figure,
-    analysed,
-    percent,
-    rdi_or_nan,
-    read_table,
-)
+from bench.validation.data import BOTH, analysed, percent, rdi_or_nan, read_table
 from bench.validation.paper_method import paper_events, paper_rdi_per_h
 
 DUB_SEED = 500

@@ -8,9 +8,10 @@ from apnea.psg.matching import match_events
 from apnea.settings import Settings
 from apnea.typing_rules import TYPES
 from bench.agreement import Agreement, compare_events
+from bench.figure import Figure
 from bench.simulator.night import ScriptedNight, simulate_night
 from bench.simulator.recording import as_recording
-from bench.validation.figures import BOTH, Figure
+from bench.validation.data import BOTH
 from bench.validation.paper_method import paper_events
 from cardiorespiratory.frames import extract_frames
 

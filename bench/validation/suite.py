@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from bench.validation import clips, faults, nights, simulated
-from bench.validation.figures import Figure
+from bench.figure import Figure
+from bench.validation import clips, faults, nights, scorings, simulated
 
 GROUPS: dict[str, Callable[[Path], Iterator[Figure]]] = {
     "heart": clips.heart_figures,
@@ -18,4 +18,7 @@ GROUPS: dict[str, Callable[[Path], Iterator[Figure]]] = {
     "noises": faults.noise_figures,
     "sleepers": lambda data: simulated.sleeper_figures(),
     "shallow": lambda data: simulated.shallow_figures(),
+    "scorings": scorings.reading_figures,
+    "clock": scorings.clock_figures,
+    "scripted": scorings.scripted_figures,
 }

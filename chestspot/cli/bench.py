@@ -1,23 +1,29 @@
-"""`chestspot bench`."""
+"""`chestspot bench validate` and `chestspot bench speed`."""
 
 import math
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
+from bench.figure import Figure
 from chestspot import ChestspotError, wording
 from chestspot.cli.options import JsonFlag
 from chestspot.cli.terminal import print_json, print_table, progress_bar
 
+T = TypeVar("T")
+
+OnlyOption = Annotated[
+    list[str] | None, typer.Option(metavar="GROUP", help="Measure this group alone. Repeatable.")
+]
+
 
 def validate(
     data: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of public test data.")],
-    only: Annotated[
-        list[str] | None,
-        typer.Option(metavar="GROUP", help="Measure this group alone. Repeatable."),
-    ] = None,
+    only: OnlyOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure every published accuracy figure. Takes a few minutes."""
@@ -25,59 +31,70 @@ def validate(
 
     if not data.is_dir():
         raise ChestspotError(f"{data} is no folder. Give the one that docs/accuracy.md describes.")
-    groups = only or list(GROUPS)
-    if unknown := [group for group in groups if group not in GROUPS]:
-        raise ChestspotError(f"There is no group {unknown[0]!r}. Choose from: {', '.join(GROUPS)}.")
-    figures = []
-    with progress_bar("Validating") as progress:
-        for done, group in enumerate(groups, start=1):
-            figures += [(group, figure) for figure in GROUPS[group](data)]
-            progress(done / len(groups))
-    if as_json:
-        rows = [{"group": group, **asdict(figure), "met": figure.met} for group, figure in figures]
-        known = [{key: None if x != x else x for key, x in row.items()} for row in rows]
-        print_json({"format_version": 1, "figures": known})
-        return
-    heading = ("Figure", "Evidence", "chestspot", "Target", "Met", "Paper's method", "BioSPPy")
-    cells = [
-        (
-            figure.name,
-            figure.evidence,
-            _number(figure.value),
-            _target(figure.low, figure.high),
-            {True: "yes", False: "NO", None: ""}[figure.met],
-            _number(figure.paper),
-            _number(figure.biosppy),
-        )
-        for _, figure in figures
-    ]
-    print_table([heading, *cells])
+    _measure(GROUPS, only or list(GROUPS), data, as_json)
 
 
 def speed(
     duration: Annotated[str, typer.Option(metavar="TIME", help="Length of the night.")] = "8h",
+    only: OnlyOption = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Measure every group, and not the analysis alone.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Time the analysis of a simulated two-channel night."""
-    from bench.speed import measure_speed
+    """Measure time and memory on a simulated night."""
+    from bench.speed.suite import GROUPS
+    from bench.speed.workbench import Workbench
 
+    names = only or (list(GROUPS) if everything else ["analysis"])
+    with tempfile.TemporaryDirectory(prefix="chestspot-") as folder:
+        _measure(
+            GROUPS, names, Workbench(Path(folder), wording.parse_duration_s(duration)), as_json
+        )
+
+
+def _measure(
+    groups: Mapping[str, Callable[[T], Iterator[Figure]]], names: list[str], on: T, as_json: bool
+) -> None:
+    if unknown := [name for name in names if name not in groups]:
+        raise ChestspotError(f"There is no group {unknown[0]!r}. Choose from: {', '.join(groups)}.")
+    figures = []
     with progress_bar("Measuring") as progress:
-        measured = measure_speed(
-            wording.parse_duration_s(duration), progress=lambda share: progress(share / 2)
-        )
+        for done, name in enumerate(names, start=1):
+            figures += [(name, figure) for figure in groups[name](on)]
+            progress(done / len(names))
     if as_json:
-        print_json({"format_version": 1, **asdict(measured)})
+        rows = [{"group": group, **asdict(figure), "met": figure.met} for group, figure in figures]
+        known = [
+            {k: None if isinstance(x, float) and not math.isfinite(x) else x for k, x in r.items()}
+            for r in rows
+        ]
+        print_json({"format_version": 1, "figures": known})
     else:
-        typer.echo(
-            f"{wording.duration(measured.duration_s)} of two simulated channels at 4 kHz: "
-            f"{measured.analysis_s:.1f} s, {measured.peak_memory_mb} MB."
-        )
+        _print_figures([figure for _, figure in figures])
+
+
+def _print_figures(figures: list[Figure]) -> None:
+    columns: dict[str, list[str]] = {
+        "Figure": [figure.name for figure in figures],
+        "Evidence": [figure.evidence for figure in figures],
+        "chestspot": [_number(figure.value) for figure in figures],
+        "Target": [_target(figure.low, figure.high) for figure in figures],
+        "Met": [{True: "yes", False: "NO", None: ""}[figure.met] for figure in figures],
+        "Paper's method": [_number(figure.paper) for figure in figures],
+        "BioSPPy": [_number(figure.biosppy) for figure in figures],
+    }
+    print_table(
+        zip(*([name, *cells] for name, cells in columns.items() if any(cells)), strict=True)
+    )
 
 
 def _number(value: float | None) -> str:
     if value is None:
         return ""
-    return "none" if math.isnan(value) else f"{round(value, 1 if value >= 1 else 2):g}"
+    if not math.isfinite(value):
+        return "none"
+    return f"{round(value, 1 if abs(value) >= 10 else 2 if abs(value) >= 1 else 3):g}"
 
 
 def _target(low: float | None, high: float | None) -> str:

@@ -1,10 +1,8 @@
-"""One measured figure, and the data that the figures are measured on."""
+"""The data that the figures are measured on."""
 
 import csv
 import math
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from acquisition.channels import ChannelChoice, choose_channels
 from acquisition.errors import ChestspotError
@@ -13,29 +11,7 @@ from acquisition.recording import Recording
 from apnea.analysis import Analysis, analyze_recording
 from apnea.settings import Settings
 
-Evidence = Literal["real", "dubbed", "simulated"]
 BOTH = ChannelChoice(sound=0, bend=1)
-
-
-@dataclass(frozen=True)
-class Figure:
-    name: str
-    evidence: Evidence
-    value: float
-    low: float | None = None
-    """With `high`, the target; None where it is open."""
-    high: float | None = None
-    paper: float | None = None
-    """The same figure for the paper's plain method."""
-    biosppy: float | None = None
-
-    @property
-    def met(self) -> bool | None:
-        """None for a figure without a target."""
-        if self.low is None and self.high is None:
-            return None
-        above = self.low is None or self.value >= self.low
-        return bool(above and (self.high is None or self.value <= self.high))
 
 
 def read_table(path: Path, *columns: str) -> list[dict[str, str]]:

@@ -1,0 +1,1 @@
+"""Every published figure of speed and memory: `chestspot bench speed`."""

@@ -1,0 +1,12 @@
+"""All groups of figures, in the order of docs/speed.md."""
+
+from collections.abc import Callable, Iterator
+
+from bench.figure import Figure
+from bench.speed import analysis
+from bench.speed.workbench import Workbench
+
+GROUPS: dict[str, Callable[[Workbench], Iterator[Figure]]] = {
+    "analysis": analysis.analysis_figures,
+    "cohort": analysis.cohort_figures,
+}
