@@ -1,6 +1,7 @@
 """Open the files that people save, and decode their text."""
 
 import codecs
+import locale
 import re
 from pathlib import Path
 
@@ -41,7 +42,7 @@ def read_whole(path: Path, *, limit_mb: int, what: str) -> bytes:
 
 
 def decode(raw: bytes, path: Path) -> str:
-    """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or the Western Windows code page."""
+    """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), _unmarked(raw))
     try:
         text = raw.decode(encoding)
@@ -51,7 +52,7 @@ def decode(raw: bytes, path: Path) -> str:
             raise ChestspotError(
                 f"{path} {problem} inside a character. Copy or export it again."
             ) from None
-        text = re.sub("[\udc80-\udcff]", _western, raw.decode("utf-8", "surrogateescape"))
+        text = _from_code_page(raw)
     text = _COLOUR_CODE.sub("", text).replace("\ufeff", "").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -69,6 +70,23 @@ def _unmarked(raw: bytes) -> str:
         if sample[zeros::2].count(0) > len(sample) / 3 and not sample[others::2].count(0):
             return encoding
     return "utf-8"
+
+
+def code_page_of(raw: bytes) -> str | None:
+    """The code page that is assumed for text that is not Unicode: this PC's, or the Western."""
+    if raw.startswith(tuple(mark for mark, _ in _MARKS)) or _unmarked(raw) != "utf-8":
+        return None
+    if raw.decode("utf-8", "replace").encode() == raw:
+        return None
+    own = locale.getencoding().lower()
+    return own if own.startswith("cp") and own != "cp65001" else "cp1252"
+
+
+def _from_code_page(raw: bytes) -> str:
+    if (code_page := code_page_of(raw)) != "cp1252":
+        return raw.decode(code_page or "utf-8", "replace")
+    # Rows that were added in another program may be in UTF-8 still.
+    return re.sub("[\udc80-\udcff]", _western, raw.decode("utf-8", "surrogateescape"))
 
 
 def _western(stray: re.Match[str]) -> str:

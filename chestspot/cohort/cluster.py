@@ -24,7 +24,7 @@ def run_on_cluster(
     distributed = need("distributed", extra="cluster", purpose="--scheduler")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_S)
     except (OSError, ValueError, TypeError, RuntimeError):
         raise ChestspotError(
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and give "

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from acquisition.table_numbers import Numbers
 from acquisition.tables import Row, Table, find_tables, words
-from acquisition.text import printable, read_whole
+from acquisition.text import code_page_of, printable, read_whole
 from chestspot import ChestspotError
 
 _HIGHEST_RDI = 300.0
@@ -54,7 +54,8 @@ class Entry:
 
 def read_cohort(path: Path) -> tuple[list[Entry], list[str]]:
     """The nights, and warnings. File names count from the table's folder."""
-    tables = find_tables(read_whole(path, limit_mb=100, what="cohort table"), path, _is_header)
+    raw = read_whole(path, limit_mb=100, what="cohort table")
+    tables = find_tables(raw, path, _is_header)
     if not tables:
         raise ChestspotError(
             f"{path} has no header with the columns id, then recording or rdi, then psg or "
@@ -67,6 +68,11 @@ def read_cohort(path: Path) -> tuple[list[Entry], list[str]]:
     numbers = Numbers(table, {columns.get(name): limit for name, limit in limits.items()})
     entries: dict[str, Entry] = {}
     warnings = []
+    if table.separator and (code_page := code_page_of(raw)):
+        warnings.append(
+            f"The table is not in Unicode, and is read as {code_page}. If its names look wrong, "
+            "save it as CSV UTF-8 or as xlsx."
+        )
     for row in table.rows:
         table.refuse_extra_cells(row)
         name = unicodedata.normalize("NFC", printable(row[columns["id"]], 200))

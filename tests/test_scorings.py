@@ -1,0 +1,263 @@
+"""Each format of scoring, in the layout of its exports. The real ones are in test_accuracy.py."""
+
+from datetime import datetime, time
+
+import edfio
+import openpyxl
+import pytest
+
+from apnea.psg.reading import read_scoring
+from apnea.psg.vocabulary import Vocabulary, load_vocabulary
+from chestspot import ChestspotError
+
+PROFUSION = """<CMPStudyConfig><EpochLength>30</EpochLength>
+<ScoredEventSettings><ScoredEventSetting><Name>Central Apnea</Name></ScoredEventSetting>
+</ScoredEventSettings><ScoredEvents>
+<ScoredEvent><Name>Obstructive Apnea</Name><Start>41.5</Start><Duration>17</Duration></ScoredEvent>
+<ScoredEvent><Name>SpO2 desaturation</Name><Start>60</Start><Duration>20</Duration></ScoredEvent>
+</ScoredEvents><SleepStages><SleepStage>0</SleepStage><SleepStage>2</SleepStage>
+<SleepStage>4</SleepStage><SleepStage>9</SleepStage><SleepStage>5</SleepStage></SleepStages>
+</CMPStudyConfig>"""
+
+NSRR = """<PSGAnnotation><EpochLength>30</EpochLength><ScoredEvents>
+<ScoredEvent><EventType/><EventConcept>Recording Start Time</EventConcept><Start>0</Start>
+<Duration>600</Duration><ClockTime>00.00.00 22.10.00</ClockTime></ScoredEvent>
+<ScoredEvent><EventType>Respiratory|Respiratory</EventType>
+<EventConcept>Hypopnea|Hypopnea</EventConcept><Start>95.2</Start><Duration>14.1</Duration>
+</ScoredEvent><ScoredEvent><EventType>Stages|Stages</EventType>
+<EventConcept>Stage 2 sleep|2</EventConcept><Start>60</Start><Duration>540</Duration></ScoredEvent>
+</ScoredEvents></PSGAnnotation>"""
+
+OLD_NSRR = """<PSGAnnotation><ScoredEvents>
+<ScoredEvent><EventConcept>SDO:WakeState</EventConcept><Start>0</Start><Duration>60</Duration>
+</ScoredEvent><ScoredEvent><EventConcept>SDO:NonRapidEyeMovementSleep-N2</EventConcept>
+<Start>60</Start><Duration>120</Duration></ScoredEvent>
+<ScoredEvent><EventConcept>SDO:HypopneaFinding</EventConcept><Start>95.2</Start>
+<Duration>14.1</Duration></ScoredEvent></ScoredEvents></PSGAnnotation>"""
+
+DOMINO = """Signal ID: FlowD\\flow
+Start Time: 2/14/2025 10:10:00 PM
+Unit: s
+Signal Type: Impuls
+
+14.02.2025 23:59:51,250-00:00:09,500; 18;Hypopnoe; N2
+15.02.2025 00:00:30,000-00:00:40,000; 10;Body event; N2
+15.02.2025 00:01:00,000-00:01:12,000; 12;Zentrale Apnoe; N2
+"""
+
+DOMINO_PROFILE = """Signal ID: SchlafProfil\\profil
+Start Time: 14-02-2025 22:10:00
+Events list: N4,N3,N2,N1,REM,Wake,Movement
+Rate: 30 s
+
+14.02.2025 23:59:00,000; Wach
+14.02.2025 23:59:30,000; N2
+15.02.2025 00:00:00,000; A
+15.02.2025 00:00:30,000; Movement
+15.02.2025 00:01:00,000; REM
+"""
+
+REMLOGIC = """RemLogic Event Export
+Patient:\tDoe, Jane
+Recording Date:\t14/02/2025
+
+Events Included:
+APNEA-OBSTRUCTIVE
+SLEEP-S2
+
+Sleep Stage\tTime [hh:mm:ss]\tEvent\tDuration[s]
+SLEEP-S0\t11:59:00 PM\tSLEEP-S0\t30
+SLEEP-S2\t11:59:30 PM\tSLEEP-S2\t30
+SLEEP-S2\t11:59:50 PM\tAPNEA-OBSTRUCTIVE\t15
+SLEEP-S4\t12:00:00 AM\tSLEEP-S4\t30
+SLEEP-S4\t12:00:05 AM\tAROUSAL-APNEA\t5
+SLEEP-S4\t12:00:12 AM\tRESP-RERA\t12
+SLEEP-S4\t12:00:24 AM\tAROUSAL-RERA\t4
+"""
+
+LUNA = """class\tinstance\tchannel\tstart\tstop\tmeta
+N2\t.\t.\t0\t60\t.
+apnea_mixed\t.\tFlow\t12.5\t+20\t.
+hypopnea\t.\t.\t45\t58.5\t.
+R\t.\t.\te:3\t.\t.
+"""
+
+BIDS = "onset\tduration\ttrial_type\n0\t90\tN2\n20.5\t11\tCentral apnea\n40\tn/a\tLights off\n"
+
+EXPORTS = {
+    "profusion": (PROFUSION, None, 90, [(41.5, 17, "obstructive")]),
+    "nsrr": (NSRR, "22:10:00", 540, [(95.2, 14.1, "hypopnea")]),
+    "nsrr old": (OLD_NSRR, None, 120, [(95.2, 14.1, "hypopnea")]),
+    "remlogic": (REMLOGIC, "2025-02-14T23:59:00", 60, [(50, 15, "obstructive"), (72, 12, "rera")]),
+    "luna": (LUNA, None, 90, [(12.5, 20, "mixed"), (45, 13.5, "hypopnea")]),
+    "table": (BIDS, None, 90, [(20.5, 11, "central")]),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, hypnogram=None, vocabulary=None, encoding="utf-8"):
+        (tmp_path / "scoring.dat").write_bytes(text.encode(encoding))
+        (tmp_path / "stages.dat").write_text(hypnogram or "", "utf-8")
+        stages = hypnogram and tmp_path / "stages.dat"
+        return read_scoring(tmp_path / "scoring.dat", stages, vocabulary)
+
+    return read
+
+
+def listed(scoring):
+    return [(round(e.onset_s, 3), e.duration_s, e.type) for e in scoring.events]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("name", EXPORTS)
+def test_a_format_is_told_by_its_content(read, name, encoding):
+    text, start, sleep_s, events = EXPORTS[name]
+    scoring = read(text.replace("\n", "\r\n"), encoding=encoding)
+    assert scoring.format == name.split()[0]
+    assert (scoring.start and scoring.start.isoformat()) == start
+    assert (scoring.hypnogram.sleep_s, listed(scoring)) == (sleep_s, events)
+    assert not scoring.unknown_labels
+
+
+def test_domino_takes_its_durations_from_the_times_and_its_stages_from_a_second_file(read):
+    scoring = read(DOMINO, DOMINO_PROFILE)
+    assert scoring.start.isoformat() == "2025-02-14T22:10:00"
+    assert listed(scoring) == [(6591.25, 18.25, "hypopnea"), (6660, 12, "central")]
+    assert scoring.hypnogram.sleep_s == 60
+    assert scoring.other_labels["Body event"] == 1
+
+
+def test_a_workbook_may_hold_events_and_stages_on_two_sheets(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Patient 7"], ["Beginn", "Dauer", "Ereignis"], [time(0, 0, 5), 12.5, "Hypopnoe"]):
+        book.active.append(row)
+    stages = book.create_sheet()
+    for row in (["Zeit", "Schlafstadium"], [time(23, 59, 30), "Wach"], [time(0), "N2"]):
+        stages.append(row)
+    book.save(tmp_path / "x.xlsx")
+    scoring = read_scoring(tmp_path / "x.xlsx")
+    assert (listed(scoring), scoring.hypnogram.sleep_s) == ([(35, 12.5, "hypopnea")], 30)
+
+
+@pytest.mark.parametrize(("equipment", "onset_s"), [("X", 100), ("SRN=1234", 85)])
+def test_a_resmed_annotation_marks_the_end_of_its_apnea(tmp_path, equipment, onset_s):
+    edfio.Edf(
+        [],
+        recording=edfio.Recording(startdate=datetime(2025, 2, 14), equipment_code=equipment),
+        annotations=[edfio.EdfAnnotation(100, 15, "Obstructive Apnea@@Flow")],
+    ).write(tmp_path / "x")
+    assert listed(read_scoring(tmp_path / "x")) == [(onset_s, 15, "obstructive")]
+
+
+@pytest.mark.parametrize(
+    ("label", "meaning"),
+    [
+        ("ObstructiveApnea", "obstructive"),
+        ("Gemischte Apnoe", "mixed"),
+        ("A. Centrale", "central"),
+        ("Apnée", "unclassified"),
+        ("Obstructive Hypopnea", "hypopnea"),
+        ("Hypopnea with arousal", "hypopnea"),
+        ("Éveil", "W"),
+        ("Sleep stage R", "REM"),
+        ("Micro-éveil", "other"),
+        ("AROUSAL-APNEA", "other"),
+        ("PeriodicRespiration", "other"),
+        ("no apnea seen here", None),
+    ],
+)
+def test_the_vocabulary(label, meaning):
+    assert Vocabulary().meaning(label) == meaning
+
+
+def test_snores_and_flow_limitations_are_not_events(read):
+    labels = ["Hypopnea", "Snore", "Flow Limitation", "Snore", "Desaturation"]
+    scoring = read(
+        "onset,duration,type\n" + "".join(f"{n}00,12,{x}\n" for n, x in enumerate(labels))
+    )
+    assert listed(scoring) == [(0, 12, "hypopnea")]
+
+
+def test_an_unknown_label_is_listed_until_the_user_gives_its_meaning(read, tmp_path):
+    text = "onset,duration,type\n10,12,Apnea ostruttiva\n50,12,Hypopnea\n"
+    scoring = read(text)
+    assert (scoring.unknown_labels, len(scoring.events)) == ({"Apnea ostruttiva": 1}, 1)
+    assert "'Apnea ostruttiva' (1)" in scoring.warnings[0]
+    (tmp_path / "v.toml").write_text('[labels]\n"apnea ostruttiva" = "obstructive"\n', "utf-8")
+    assert listed(read(text, None, load_vocabulary(tmp_path / "v.toml")))[0][2] == "obstructive"
+
+
+def test_stage_four_needs_a_mapping(read, tmp_path):
+    text = "epoch,stage\n1,0\n2,2\n3,4\n"
+    with pytest.raises(ChestspotError, match="deep sleep or REM"):
+        read(text)
+    (tmp_path / "v.toml").write_text('[labels]\n0 = "W"\n2 = "N2"\n4 = "REM"\n', "utf-8")
+    stages = read(text, None, load_vocabulary(tmp_path / "v.toml")).hypnogram.stages
+    assert [stage.name for stage in stages] == ["W", "N2", "REM"]
+
+
+def test_stages_without_any_respiratory_row_give_no_index(read):
+    scoring = read("onset,duration,type\n0,3600,N2\n")
+    assert scoring.rdi(reras=False) == (None, None)
+    assert "RDI is unknown" in scoring.warnings[-1]
+
+
+def test_the_index_leaves_out_wake_and_reras_unless_asked(read):
+    rows = "0,600,W\n600,1800,N2\n100,15,Hypopnea\n595,15,Hypopnea\n900,15,RERA\n"
+    scoring = read("onset,duration,type\n" + rows)
+    assert (scoring.rdi(reras=False), scoring.rdi(reras=True)) == ((2, "sleep"), (4, "sleep"))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (PROFUSION[:-40], "cut off"),
+        (DOMINO[:-22], "cut off"),
+        (REMLOGIC[:-8], "cut off"),
+        (LUNA[:-8], "cut off"),
+        ("onset,duration,type\n10,12,Hypopnea\n50,12,Hypopnea\n90,12,Hypopn", "cut off"),
+        ('<!DOCTYPE a [<!ENTITY e "ee">]><PSGAnnotation>&e;</PSGAnnotation>', "entities"),
+        ("<html></html>", "root <html>"),
+        ("onset,duration,type\n10,12000,Hypopnea\n", "name the unit"),
+        ("onset,end,type\n50,30,Hypopnea\n", "ends before it starts"),
+        ("time,type\n" + "".join(f"{n},Apnea\n" for n in range(40)), "as a mask"),
+        ("Dear colleague,\nsee the attachment.\n", "no known scoring format"),
+    ],
+)
+def test_what_cannot_be_read_whole_is_refused(read, text, cause):
+    with pytest.raises(ChestspotError, match=cause):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "rml/00001411-100507.rml",
+        "noxturnal/noxturnal_events_example_unicode_2.csv",
+        "edfplus/annotations.edf",
+    ],
+)
+def test_a_real_export_that_is_cut_off_is_refused(data, tmp_path, name):
+    whole = (data / "scorings" / name).read_bytes()
+    (tmp_path / "x").write_bytes(whole[: len(whole) // 2 + 11])
+    with pytest.raises(ChestspotError, match="cut off"):
+        read_scoring(tmp_path / "x")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Export\n\nOnset;Duration (s);Type\n1.250,5;17,25;Hypopnée\n;;\n",
+        'onset (ms),"duration (ms)",type\n"1,250,500",17250,Hypopnée\n',
+        "elapsed time\tduration\tevent\n00:20:50.5\t17.25 s\tHypopnée\n",
+        "1250.5\t1267.75\tHypopnée\n",
+    ],
+)
+def test_a_table_as_people_save_it(read, text):
+    assert listed(read(text, encoding="cp1252")) == [(1250.5, 17.25, "hypopnea")]
+
+
+def test_clock_times_cross_midnight(read):
+    scoring = read("start,end,type\n23:59:50,00:00:10,Hypopnea\n00:10:00,00:10:15,Apnea\n")
+    assert listed(scoring) == [(0, 20, "hypopnea"), (610, 15, "unclassified")]
