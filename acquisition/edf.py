@@ -6,17 +6,18 @@ large. This reader holds one block of data records at a time.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.edf_annotations import record_onset_s
+from acquisition import recorder_format
+from acquisition.edf_annotations import read_annotations, record_onset_s
 from acquisition.edf_header import ANNOTATIONS_LABEL, REMEDY, field_float, read_header
 from acquisition.errors import ChestspotError
-from acquisition.recording import BLOCK_SAMPLES, Channel, Floats, Recording
+from acquisition.recording import BLOCK_SAMPLES, Channel, Floats, Marker, Recording
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,13 @@ class _Signal:
     columns: slice
     gain: float
     offset: float
+    padded: bool
+    """Whether the recorder's mark of a missing sample may occur."""
 
     def physical(self, records: NDArray[np.int16]) -> Floats:
         values = records[:, self.columns].astype(np.float32).reshape(-1)
+        if self.padded and values.min() == recorder_format.MISSING:
+            values[values == recorder_format.MISSING] = np.nan
         values *= self.gain
         values += self.offset
         return values
@@ -64,6 +69,13 @@ class EdfRecording(Recording):
                     yield [self.signals[index].physical(records) for index in indices]
                 time_s = max(time_s, onset_s + count * self.record_s)
 
+    def markers(self) -> list[Marker]:
+        with self.path.open("rb") as file:
+            header = replace(read_header(file, self.path), records=sum(self.runs[-1][1:]))
+            zero_s = float(np.nan_to_num(record_onset_s(file, header, 0)))
+            notes = [replace(x, onset_s=x.onset_s - zero_s) for x in read_annotations(file, header)]
+        return sorted(notes, key=lambda note: note.onset_s)
+
     def _read(self, file: BinaryIO, first: int, count: int) -> NDArray[np.int16]:
         record_bytes = 2 * self.record_samples
         file.seek(self.header_bytes + first * record_bytes)
@@ -77,7 +89,11 @@ def open_edf(path: Path) -> EdfRecording:
     """Read the header of an EDF file. A cut-off file gives its whole records and a warning."""
     with path.open("rb") as file:
         header = read_header(file, path)
-        labels, edges, records = header.labels, header.edges, header.records
+        labels, edges, records = (
+            header.labels,
+            header.edges,
+            recorder_format.whole_records(file, header),
+        )
         ordinary = [index for index, label in enumerate(labels) if label != ANNOTATIONS_LABEL]
         if not ordinary:
             raise ChestspotError(
@@ -93,6 +109,7 @@ def open_edf(path: Path) -> EdfRecording:
         onsets_s = [record_onset_s(file, header, i) for i in range(records if stamped else 1)]
 
     runs = _runs(onsets_s, record_s, path) if stamped else ((0.0, 0, records),)
+    padded = recorder_format.is_recorded(header)
     warnings = []
     if header.promised_records > records:
         warnings.append(
@@ -105,9 +122,11 @@ def open_edf(path: Path) -> EdfRecording:
         duration_s=runs[-1][0] + runs[-1][2] * record_s,
         start=None if header.date_withheld else header.start(onsets_s[0]),
         warnings=tuple(warnings),
+        origin=recorder_format.origin(header),
+        triggered=recorder_format.is_triggered(header),
         signals=tuple(
-            _Signal(slice(edges[index], edges[index + 1]), *_calibration(header.fields, index))
-            for index in ordinary
+            _Signal(slice(edges[i], edges[i + 1]), *_calibration(header.fields, i), padded)
+            for i in ordinary
         ),
         header_bytes=header.size_bytes,
         record_samples=edges[-1],

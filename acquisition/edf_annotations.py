@@ -2,19 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import BinaryIO
 
 from acquisition.edf_header import ANNOTATIONS_LABEL, REMEDY, EdfHeader, field_float, field_text
 from acquisition.errors import ChestspotError
-
-
-@dataclass(frozen=True)
-class Annotation:
-    onset_s: float
-    """From the header's start time, which is in whole seconds."""
-    duration_s: float | None
-    text: str
+from acquisition.recording import Marker
 
 
 def record_onset_s(file: BinaryIO, header: EdfHeader, record: int) -> float:
@@ -26,7 +18,8 @@ def record_onset_s(file: BinaryIO, header: EdfHeader, record: int) -> float:
     return field_float(stamp) if rest.startswith(b"\x14") else math.nan
 
 
-def read_annotations(file: BinaryIO, header: EdfHeader) -> Iterator[Annotation]:
+def read_annotations(file: BinaryIO, header: EdfHeader) -> Iterator[Marker]:
+    """Onsets count from the header's start time, which is in whole seconds."""
     signals = [index for index, label in enumerate(header.labels) if label == ANNOTATIONS_LABEL]
     for record in range(header.records):
         for signal in signals:
@@ -43,4 +36,4 @@ def read_annotations(file: BinaryIO, header: EdfHeader) -> Iterator[Annotation]:
                         f"{REMEDY}"
                     )
                 for text in filter(None, map(field_text, filter(None, texts))):
-                    yield Annotation(onset_s, duration_s, text)
+                    yield Marker(onset_s, duration_s, text)

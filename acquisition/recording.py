@@ -24,6 +24,15 @@ class Channel:
     rate_hz: float
 
 
+@dataclass(frozen=True)
+class Marker:
+    """A note in a recording, such as an EDF+ annotation."""
+
+    onset_s: float
+    duration_s: float | None
+    text: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Recording(ABC):
     """An opened file. It holds no samples and no file handle."""
@@ -34,6 +43,14 @@ class Recording(ABC):
     start: datetime | None = None
     """Local clock time of the first sample, where the file gives one."""
     warnings: tuple[str, ...] = ()
+    origin: str | None = None
+    """For a file from our simulator: "simulated" or "dubbed"."""
+    triggered: bool = False
+    """Whether `record --triggered` kept only the loud minutes."""
+
+    def markers(self) -> list[Marker]:
+        """In time order, in seconds from the first sample."""
+        return []
 
     @abstractmethod
     def blocks(

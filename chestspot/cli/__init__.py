@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from chestspot import ChestspotError, __version__
-from chestspot.cli import bench, cohorts, recordings, scorings, simulation
+from chestspot.cli import bench, cohorts, companions, recordings, scorings, simulation
 
 app = typer.Typer(
     help="Screen for sleep apnea from chest sound and bending. "
@@ -29,6 +29,7 @@ for command in (
     simulation.simulate,
 ):
     app.command()(command)
+companions.register(app)
 
 bench_app = typer.Typer(help="Measure accuracy and speed.", no_args_is_help=True)
 for measurement in (bench.validate, bench.speed):
