@@ -107,25 +107,34 @@ class _Framer:
         self._extremes = ExtremesStream(rate_hz, FRAME_S)
         self._measure = measure_hops
         self._parts: dict[str, list[Floats]] = {}
+        self._forgotten = 0
+        self.count = HOPS_PER_WINDOW // 2
+        """The frames that are complete so far."""
 
     def push(self, samples: Floats, *, last: bool = False) -> None:
         """Take the next samples of the channel, any number of them."""
         self._extremes.push(samples)
         hops = self._windows.push(self._resampler.push(samples, last=last))
         overlap = HOPS_PER_WINDOW - 1
+        self.count += max(0, len(hops) - overlap)
         for first in range(0, len(hops) - overlap, _BATCH_FRAMES):
             batch = hops[first : first + _BATCH_FRAMES + overlap]
             for name, values in self._measure(batch).items():
                 self._parts.setdefault(name, []).append(values)
 
-    def _columns(self, count: int) -> dict[str, Floats]:
-        """End the stream. Frames whose window juts out of the recording repeat their neighbour."""
-        self.push(np.empty(0, np.float32), last=True)
-        columns = {"extremes": self._extremes.at(np.arange(count) * FRAME_S)}
+    def _columns(self, first: int, end: int, last: bool) -> dict[str, Floats]:
+        """Frames whose window juts out of the recording repeat their neighbour."""
+        if last:
+            self.push(np.empty(0, np.float32), last=True)
+        columns = {"extremes": self._extremes.at((np.arange(first, end) + 1e-6) * FRAME_S)}
+        windows = np.arange(first, end) - HOPS_PER_WINDOW // 2 - self._forgotten
+        old = max(0, int(windows[0]))
         for name in list(self._parts):
             values = np.concatenate(self._parts.pop(name), axis=-1)
-            windows = np.arange(count) - HOPS_PER_WINDOW // 2
             columns[name] = values.take(windows, axis=-1, mode="clip")
+            if not last:
+                self._parts[name] = [values[..., old:]]
+        self._forgotten += old
         return columns
 
 
@@ -135,13 +144,14 @@ class SoundFramer(_Framer):
     def __init__(self, rate_hz: float) -> None:
         super().__init__(rate_hz, HOP, measure)
 
-    def finish(self, count: int) -> SoundFrames:
-        columns = self._columns(count)
+    def frames(self, first: int, end: int, *, last: bool = True) -> SoundFrames:
+        """Earlier frames are forgotten. Unless this is the `last` call, the stream can go on."""
+        columns = self._columns(first, end, last)
         nyquist_hz = min(self.rate_hz, RATE_HZ) / 2
         levels = {
             f"{name}_db": smooth(_to_db(columns.pop(name)), _SMOOTHING_TAPS)
             if name == "power" or low + high <= 2 * nyquist_hz
-            else np.full(count, np.nan, np.float32)
+            else np.full(end - first, np.nan, np.float32)
             for name, (low, high) in PAPER_BANDS_HZ.items()
         }
         bands_hz = tuple(band for band in NARROW_BANDS_HZ if band[1] <= nyquist_hz)
@@ -164,8 +174,8 @@ class BendFramer(_Framer):
     def __init__(self, rate_hz: float) -> None:
         super().__init__(rate_hz, int(np.clip(round(rate_hz * FRAME_S), 4, HOP)), _window_means)
 
-    def finish(self, count: int) -> BendFrames:
-        return BendFrames(**self._columns(count), source_rate_hz=self.rate_hz)
+    def frames(self, first: int, end: int, *, last: bool = True) -> BendFrames:
+        return BendFrames(**self._columns(first, end, last), source_rate_hz=self.rate_hz)
 
 
 def extract_frames(
@@ -192,8 +202,8 @@ def extract_frames(
     count = frame_count(recording.duration_s)
     return Frames(
         recording.duration_s,
-        sound.finish(count) if sound else None,
-        bend.finish(count) if bend else None,
+        sound.frames(0, count) if sound else None,
+        bend.frames(0, count) if bend else None,
     )
 
 

@@ -65,6 +65,7 @@ class ExtremesStream:
         self.cell_s = size / rate_hz
         self._cells = WindowStream(size, 1)
         self._parts: list[Floats] = [np.empty((2, 0), np.float32)]
+        self._forgotten = 0
 
     def push(self, samples: Floats) -> None:
         cells = self._cells.push(samples)
@@ -73,7 +74,13 @@ class ExtremesStream:
         self._parts.append(extremes)
 
     def at(self, times_s: Floats) -> Floats:
-        """Shape (2, len(times_s)): the extremes of the cell that each time falls in."""
+        """Shape (2, len(times_s)): the extremes of the cell that each time falls in.
+
+        Cells before the first of these times are forgotten.
+        """
         extremes = np.concatenate(self._parts, axis=1)
-        cells = np.minimum(times_s / self.cell_s, extremes.shape[1] - 1).astype(np.intp)
+        cells = np.minimum(times_s / self.cell_s - self._forgotten, extremes.shape[1] - 1)
+        cells = cells.astype(np.intp)
+        self._parts = [extremes[:, cells[0] :]]
+        self._forgotten += int(cells[0])
         return extremes[:, cells]

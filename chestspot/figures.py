@@ -1,12 +1,13 @@
-"""The look of every plot. Colour-blind readers can tell Okabe and Ito's colours apart."""
+"""The look of every plot."""
 
 import io
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-INK, MUTED, FAINT = "#1c2430", "#6b7480", "#e9edf2"
-ACCENT, SECOND = "#0072b2", "#d55e00"
+from chestspot.palette import ACCENT, FAINT, INK, MUTED, SECOND
+
+__all__ = ["ACCENT", "FAINT", "INK", "MUTED", "SECOND", "new_figure", "png_bytes"]
 
 
 def new_figure(width_in: float, height_in: float) -> tuple[Figure, Axes]:

@@ -21,6 +21,12 @@ def duration(seconds: float) -> str:
     return f"{hours} h {minutes} min".removesuffix(" 0 min")
 
 
+def elapsed(seconds: float) -> str:
+    """Such as "7:05:09"."""
+    whole = int(seconds)
+    return f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}"
+
+
 def parse_duration_s(text: str) -> int:
     """Read "8h", "90min", "1h30m", "45s", or a bare number of seconds."""
     compact = text.lower().replace(" ", "")

@@ -27,5 +27,6 @@ def as_recording(sensors: Sensors) -> SimulatedRecording:
         path=Path("simulated.edf"),
         channels=tuple(Channel(channel.label, RATE_HZ) for channel in CHANNELS),
         duration_s=sensors.duration_s,
+        origin="simulated",
         sensors=sensors,
     )

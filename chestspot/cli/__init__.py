@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from chestspot import ChestspotError, __version__
-from chestspot.cli import bench, cohorts, companions, recordings, scorings, simulation
+from chestspot.cli import bench, cohorts, companions, recorder, recordings, scorings, simulation
 
 app = typer.Typer(
     help="Screen for sleep apnea from chest sound and bending. "
@@ -26,6 +26,9 @@ for command in (
     scorings.scoring,
     cohorts.cohort,
     cohorts.train_typing,
+    recorder.devices,
+    recorder.record,
+    recorder.repair,
     simulation.simulate,
 ):
     app.command()(command)

@@ -19,3 +19,14 @@ TypingModelOption = Annotated[
     Path | None, typer.Option(metavar="MODEL", help="A model from train-typing.")
 ]
 RerasFlag = Annotated[bool, typer.Option("--reras", help="Count the lab's RERAs as events.")]
+DeviceOption = Annotated[
+    str | None,
+    typer.Option("--device", metavar="DEVICE", help="ni:NAME, sound:NAME, sim or replay:FILE."),
+]
+ConfigOption = Annotated[
+    Path | None, typer.Option(metavar="TOML", help="The device and its settings, in a file.")
+]
+MonitorFlag = Annotated[bool, typer.Option("--monitor", help="Show the signals in a window.")]
+SeedOption = Annotated[
+    int, typer.Option(metavar="N", min=0, help="Each seed is another simulated sleeper.")
+]

@@ -23,18 +23,12 @@ from chestspot.cli.terminal import (
     progress_bar,
     warn,
 )
+from chestspot.palette import BREATH_NAMES
 from chestspot.wording import counts, duration, index, number
 
 FileArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="A WAV, FLAC, EDF or EDF+ recording.")
 ]
-
-_BREATH_WORDS = {
-    "NB": "normal",
-    "NS": "snoring",
-    "OS": "obstructive snoring",
-    "BH": "without airflow",
-}
 
 
 def _channel_option(what: str) -> Any:
@@ -143,7 +137,7 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
     nothing = "none found" if summary["valid_time_s"] else "unknown"
     breathing = [
         f"{duration(seconds)} {word}"
-        for name, word in _BREATH_WORDS.items()
+        for name, word in BREATH_NAMES.items()
         if (seconds := summary["breathing_s"][name])
     ]
     channels = [

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from chestspot import ChestspotError, wording
-from chestspot.cli.options import HypnogramOption, VocabularyOption
+from chestspot.cli.options import HypnogramOption, SeedOption, VocabularyOption
 from chestspot.cli.recordings import analyze_into, print_summary
 from chestspot.cli.terminal import print_table, progress_bar, warn
 
@@ -44,9 +44,7 @@ def simulate(
             metavar="TIME", help="Such as 8h or 90min. By default 2h, or all of the script or PSG."
         ),
     ] = None,
-    seed: Annotated[
-        int, typer.Option(metavar="N", min=0, help="Each seed is another sleeper.")
-    ] = 0,
+    seed: SeedOption = 0,
     heart_clip: Annotated[Path | None, _clip_option("heart sounds")] = None,
     breath_clip: Annotated[Path | None, _clip_option("breathing")] = None,
     snore_clip: Annotated[Path | None, _clip_option("snoring")] = None,

@@ -1,0 +1,53 @@
+"""The one interface between the recorder and whatever it records from."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from acquisition.edf_writer import OutputChannel
+from acquisition.errors import ChestspotError
+from acquisition.recording import Floats
+
+RATE_HZ = 4000
+"""Of the recorder's file, whatever the source's."""
+READ_S = 0.1
+"""How much a source gives at once."""
+SILENCE_S = 2.0
+"""A device that gives nothing for this long is lost."""
+
+
+class DeviceError(ChestspotError):
+    """At the start it ends the command. Later it opens a gap, and the recorder tries again."""
+
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(f"{cause}. {remedy}")
+        self.cause = cause
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a started source delivers."""
+
+    device: str
+    rate_hz: float
+    """As the device reports it, not as it was asked for."""
+    channels: tuple[OutputChannel, ...]
+    warnings: tuple[str, ...] = ()
+    simulated: bool = False
+
+
+class Source(ABC):
+    """One thread at a time calls it. After `stop`, it can be started again."""
+
+    live = True
+    """False for a source that loses nothing when it is read late."""
+
+    @abstractmethod
+    def start(self) -> Setup: ...
+
+    @abstractmethod
+    def read(self) -> Floats | None:
+        """Wait for the next samples, in shape (channels, samples). None at the end of a replay."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Release the device. This never fails, and does nothing if it is not started."""

@@ -1,0 +1,162 @@
+"""`chestspot devices`, `chestspot record` and `chestspot repair`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from chestspot import ChestspotError
+from chestspot.cli.options import ConfigOption, DeviceOption, JsonFlag, MonitorFlag, SeedOption
+from chestspot.cli.terminal import print_json, print_table, warn
+from chestspot.wording import duration as spoken
+from chestspot.wording import parse_duration_s
+
+if TYPE_CHECKING:
+    from acquisition.recorder.session import Recorder
+
+ServerOption = Annotated[
+    str | None, typer.Option(metavar="HOST[:PORT]", help="NI's gRPC Device Server on another PC.")
+]
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def devices(server: ServerOption = None, as_json: JsonFlag = False) -> None:
+    """List what can be recorded from."""
+    from acquisition.text import printable
+    from chestspot.live.sources import list_devices
+
+    found, warnings = list_devices(server)
+    if as_json:
+        print_json({"devices": found, "warnings": warnings})
+    else:
+        rows = [
+            (printable(row["device"], 200), printable(row["kind"]), _ends(row["inputs"]))
+            for row in found
+        ]
+        print_table([("--device", "Kind", "Inputs"), *rows])
+    warn(warnings)
+
+
+def record(
+    out: Annotated[Path, typer.Argument(metavar="OUT.edf", help="The new file to write.")],
+    device: DeviceOption = None,
+    duration: Annotated[str | None, _option("TIME", "Such as 8h. By default until Ctrl-C.")] = None,
+    monitor: MonitorFlag = False,
+    triggered: Annotated[
+        bool, typer.Option("--triggered", help="Keep only the minute after each loud sound.")
+    ] = False,
+    trigger_db: Annotated[
+        float | None, _option("DB", "How far over the background is loud; 15 by default.")
+    ] = None,
+    config: ConfigOption = None,
+    server: ServerOption = None,
+    sound: Annotated[str | None, _option("INPUT", "Such as ai0 (the default) or 'none'.")] = None,
+    bend: Annotated[str | None, _option("INPUT", "Such as ai1 (the default) or 'none'.")] = None,
+    sound_range: Annotated[float | None, _option("VOLTS", "Plus or minus; 5 by default.")] = None,
+    bend_range: Annotated[float | None, _option("VOLTS", "Plus or minus; 5 by default.")] = None,
+    terminal: Annotated[
+        str | None, _option("MODE", "differential, pseudodifferential, rse or nrse.")
+    ] = None,
+    sound_coupling: Annotated[str | None, _option("ac|dc", "AC where there is a choice.")] = None,
+    bend_coupling: Annotated[str | None, _option("ac|dc", "DC where there is a choice.")] = None,
+    iepe: Annotated[float | None, _option("MA", "Supply an IEPE microphone.")] = None,
+    sensitivity: Annotated[float | None, _option("MV_PER_PA", "Of that microphone.")] = None,
+    rate: Annotated[float | None, _option("HZ", "For the device. The file has 4 kHz.")] = None,
+    fast: Annotated[
+        bool, typer.Option("--fast", help="Run the simulator or a replay at full speed.")
+    ] = False,
+    seed: SeedOption = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Record a night into a crash-safe EDF+ file."""
+    from acquisition.devices.settings import device_settings
+    from acquisition.recorder.session import Recorder
+    from acquisition.trigger import THRESHOLD_DB
+    from chestspot.live.attendance import attend
+    from chestspot.live.sources import open_source
+
+    settings = device_settings(
+        config,
+        device=device,
+        server=server,
+        sound=sound,
+        bend=bend,
+        rate_hz=rate,
+        sound_range_v=sound_range,
+        bend_range_v=bend_range,
+        terminal=terminal,
+        sound_coupling=sound_coupling,
+        bend_coupling=bend_coupling,
+        iepe_ma=iepe,
+        sensitivity_mv_per_pa=sensitivity,
+    )
+    duration_s = None if duration is None else parse_duration_s(duration)
+    if duration_s == 0:
+        raise ChestspotError("A recording lasts at least a second. Give a longer --duration.")
+    if fast and duration_s is None and (settings.device or "").startswith("sim"):
+        raise ChestspotError("At full speed the simulator would fill the disk. Give --duration.")
+    if trigger_db is not None and not (triggered and 3 <= trigger_db <= 60):
+        raise ChestspotError("--trigger-db goes with --triggered, and lies from 3 to 60.")
+    recorder = Recorder(
+        open_source(settings, fast=fast, seed=seed),
+        out,
+        duration_s=duration_s,
+        trigger_db=(trigger_db or THRESHOLD_DB) if triggered else None,
+    )
+    attend(recorder, monitor=monitor, fast=fast, steps=[])
+    _tell_outcome(recorder, triggered, as_json)
+
+
+def repair(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An EDF file that broke off.")],
+    as_json: JsonFlag = False,
+) -> None:
+    """Make a recording that broke off acceptable to strict viewers."""
+    from acquisition.recorder.repair import repair_edf
+
+    done = repair_edf(file)
+    held_s, trimmed = done.records * done.record_s, done.trimmed and str(done.trimmed)
+    if as_json:
+        print_json({"changed": done.changed, "duration_s": held_s, "trimmed": trimmed})
+    else:
+        state = "is repaired" if done.changed else "needs no repair"
+        kept = f" The partial record at its end is kept in {trimmed}." if trimmed else ""
+        typer.echo(f"{file} {state}. It holds {spoken(held_s)}.{kept}")
+    if done.promised > done.records + 1:
+        promised = spoken(done.promised * done.record_s)
+        warn([f"Its header promised {promised}. If this is a copy, the original may hold more."])
+
+
+def _ends(inputs: list[str]) -> str:
+    return ", ".join(inputs) if len(inputs) < 3 else f"{inputs[0]} to {inputs[-1]}"
+
+
+def _tell_outcome(recorder: "Recorder", triggered: bool, as_json: bool) -> None:
+    length_s = recorder.position_s if triggered else recorder.kept_s
+    if as_json:
+        print_json(
+            {
+                "file": str(recorder.path),
+                "start": recorder.start.isoformat(timespec="milliseconds"),
+                "duration_s": length_s,
+                "device": recorder.setup.device,
+                "device_rate_hz": recorder.setup.rate_hz,
+                "gaps": [vars(gap) for gap in recorder.gaps],
+                "markers": [{"onset_s": m.onset_s, "text": m.text} for m in recorder.markers],
+                "triggers_s": recorder.triggers_s if triggered else None,
+                "warnings": recorder.warnings,
+            }
+        )
+        return
+    said = f"Recorded {spoken(length_s)} to {recorder.path}."
+    if recorder.gaps:
+        lost = spoken(sum(gap.duration_s or 0 for gap in recorder.gaps))
+        said += f" Gaps: {len(recorder.gaps)}, of {lost} in all."
+    if triggered:
+        said += f" Segments kept: {len(recorder.triggers_s)}. It gives no RDI."
+    typer.echo(
+        f"{said}\nNext: chestspot {'snore-bands' if triggered else 'analyze'} {recorder.path}"
+    )

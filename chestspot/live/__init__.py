@@ -1,0 +1,1 @@
+"""Around a running recording: its source, its status line, and the link to its monitor."""
