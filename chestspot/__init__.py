@@ -3,14 +3,26 @@
 The names in `__all__` are the public interface. All other modules and packages are internal.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from acquisition.errors import ChestspotError
 
 if TYPE_CHECKING:
+    from chestspot.companions import expiration, obstruction, post_apnea
+    from chestspot.companions.snore_bands import snore_bands
     from chestspot.result import Result, analyze
 
-__all__ = ["ChestspotError", "Result", "__version__", "analyze"]
+__all__ = [
+    "ChestspotError",
+    "Result",
+    "__version__",
+    "analyze",
+    "expiration",
+    "obstruction",
+    "post_apnea",
+    "snore_bands",
+]
 __version__ = "0.1.0"
 
 
@@ -20,6 +32,10 @@ def __getattr__(name: str) -> Any:
         from chestspot import result
 
         return getattr(result, name)
+    if name in ("expiration", "obstruction", "post_apnea"):
+        return import_module(f"chestspot.companions.{name}")
+    if name == "snore_bands":
+        return import_module("chestspot.companions.snore_bands").snore_bands
     raise AttributeError(f"module 'chestspot' has no attribute {name!r}")
 
 

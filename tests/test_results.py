@@ -26,7 +26,10 @@ def folder(result, tmp_path_factory):
 
 
 def test_the_public_names():
-    assert chestspot.__all__ == ["ChestspotError", "Result", "__version__", "analyze"]
+    assert chestspot.__all__ == [
+        *("ChestspotError", "Result", "__version__", "analyze"),
+        *("expiration", "obstruction", "post_apnea", "snore_bands"),
+    ]
     assert all(getattr(chestspot, name) for name in chestspot.__all__)
 
 

@@ -1,0 +1,111 @@
+"""Models as JSON: plain numbers, so that opening one runs nothing."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from acquisition.errors import ChestspotError
+from acquisition.text import decode, printable, read_whole
+from acquisition.toml_files import check_version
+from apnea.learning.examples import Classifier, stored_array
+from cardiorespiratory.sound import Sound
+from cardiorespiratory.thresholds import Checked
+
+MODEL_FORMAT_VERSION = 1
+
+_LARGEST_MODEL_MB = 20
+_SAME_BANDWIDTH = 0.01
+
+S = TypeVar("S", bound=Checked)
+
+
+@dataclass(frozen=True)
+class Method(Generic[S]):
+    """What a model of one method must look like."""
+
+    name: str
+    classes: tuple[str, ...]
+    features: Callable[[float], Sequence[str]]
+    """Their names at a bandwidth."""
+    settings: type[S]
+    classifier: Callable[[dict[str, Any], tuple[str, ...], int], Classifier]
+
+    def alike(self, one_hz: float, other_hz: float) -> bool:
+        """Whether features at these two bandwidths can be mixed."""
+        near = abs(one_hz / other_hz - 1) <= _SAME_BANDWIDTH
+        return near and self.features(one_hz) == self.features(other_hz)
+
+
+@dataclass(frozen=True)
+class Model(Generic[S]):
+    method: Method[S]
+    bandwidth_hz: float
+    settings: S
+    """Those of the training, with which it also predicts."""
+    classifier: Classifier
+
+    def check(self, sound: Sound) -> None:
+        """Every feature depends on the bandwidth, so another one would give confident nonsense."""
+        if not self.method.alike(sound.bandwidth_hz, self.bandwidth_hz):
+            remedy = (
+                f"Resample it with --rate {2 * self.bandwidth_hz:g}, or train a model at its rate."
+                if sound.bandwidth_hz > self.bandwidth_hz
+                else f"Train a model with --rate {sound.rate_hz:g}."
+            )
+            raise ChestspotError(
+                f"The {self.method.name} model was trained at a bandwidth of {self.bandwidth_hz:g} "
+                f"Hz, and the sound of {sound.recording.path} has {sound.bandwidth_hz:g} Hz. "
+                + remedy
+            )
+
+    def to_json(self, validation: Mapping[str, Any]) -> str:
+        document = {
+            "format_version": MODEL_FORMAT_VERSION,
+            "method": self.method.name,
+            "bandwidth_hz": self.bandwidth_hz,
+            "settings": asdict(self.settings),
+            "features": self.method.features(self.bandwidth_hz),
+            "classes": self.classifier.classes,
+            "validation": validation,
+            "classifier": self.classifier.to_plain(),
+        }
+        return json.dumps(document, allow_nan=False).replace("], ", "],\n") + "\n"
+
+
+def load_model(path: str | PathLike[str] | None, method: Method[S]) -> Model[S]:
+    remedy = f"Make one with: chestspot {method.name} train TABLE --out MODEL."
+    if path is None:
+        raise ChestspotError(
+            f"Predicting needs a model, given with --model. None is shipped, because it has to be "
+            f"trained on your own labelled recordings. {remedy}"
+        )
+    path = Path(path)
+    raw = read_whole(path, limit_mb=_LARGEST_MODEL_MB, what="model")
+    try:
+        return _model(json.loads(decode(raw, path)), method)
+    except ChestspotError as error:
+        raise ChestspotError(f"Model {path}: {printable(str(error), 300)}") from None
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError):
+        raise ChestspotError(f"{path} is no {method.name} model, or is damaged. {remedy}") from None
+
+
+def _model(document: dict[str, Any], method: Method[S]) -> Model[S]:
+    if document["method"] != method.name:
+        raise ChestspotError(
+            f"it is for the method {printable(document['method'])!r}. Give one from chestspot "
+            f"{method.name} train."
+        )
+    check_version(document["format_version"], MODEL_FORMAT_VERSION)
+    bandwidth_hz = float(stored_array(document["bandwidth_hz"], (), 1))
+    features, classes = method.features(bandwidth_hz), tuple(document["classes"])
+    if (
+        document["features"] != list(features)
+        or len(set(classes) & set(method.classes)) != len(classes)
+        or len(classes) < 2
+    ):
+        raise ValueError
+    classifier = method.classifier(document["classifier"], classes, len(features))
+    return Model(method, bandwidth_hz, method.settings(**document["settings"]), classifier)

@@ -1,0 +1,1 @@
+"""Markandeya's method: how hard a snorer pulls against the airway, from the sound."""

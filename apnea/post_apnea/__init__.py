@@ -1,0 +1,1 @@
+"""Karci's method: find apneas by the loud sound that ends them."""

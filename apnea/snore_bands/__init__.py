@@ -1,0 +1,1 @@
+"""Górnicka's method: which of four bands a snore lifts most."""

@@ -1,0 +1,1 @@
+"""The four companion methods: their Python functions, input tables, files and plots."""

@@ -1,0 +1,105 @@
+"""What a companion method returns, and how it is saved."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from acquisition.channels import ChannelChoice
+from acquisition.description import describe
+from acquisition.recording import Floats
+from cardiorespiratory.sound import Sound
+from cardiorespiratory.thresholds import Checked
+from chestspot.encoding import csv_bytes, json_bytes, text_cells
+from chestspot.folder import store_files
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+
+Columns = Mapping[str, Any]
+"""Each is an array or a list, of numbers or of words. NaN and None are unknown."""
+
+
+@dataclass(frozen=True, repr=False)
+class Findings:
+    """The result of a companion method. Nothing is written until `save`."""
+
+    name: str
+    """The stem of its files."""
+    summary: dict[str, Any]
+    """The dict that NAME.json holds."""
+    tables: Mapping[str, Columns]
+    """The columns of each CSV file, by what its name adds to the stem."""
+    draw: Callable[["Figure"], None]
+    """Draws the plot onto a matplotlib figure."""
+    inputs: Sequence[Path] = field(default=())
+
+    def __repr__(self) -> str:
+        return f"<Findings of {self.name}>"
+
+    def save(self, folder: str | PathLike[str]) -> Path | None:
+        """Write the JSON, the CSV files and the plot into `folder`, which is created if need be.
+
+        Differing files of the same names move to a subfolder, which is returned.
+        """
+        return store_files(self.files(self.name), Path(folder), keep=self.inputs)
+
+    def files(self, stem: str) -> dict[str, bytes]:
+        from matplotlib.figure import Figure
+
+        from chestspot.figures import png_bytes
+
+        self.draw(figure := Figure((10, 6), layout="constrained"))
+        tables = {
+            f"{stem}{ending}.csv": csv_bytes({name: _cells(name, x) for name, x in table.items()})
+            for ending, table in self.tables.items()
+        }
+        return {
+            **tables,
+            f"{stem}.json": json_bytes(self.summary),
+            f"{stem}.png": png_bytes(figure),
+        }
+
+
+def summary_of(
+    sound: Sound,
+    settings: Checked | None,
+    figures: Mapping[str, Any],
+    warnings: Iterable[str],
+    bend: int | None = None,
+) -> dict[str, Any]:
+    recording = sound.recording
+    return {
+        "format_version": FORMAT_VERSION,
+        "recording": describe(recording, ChannelChoice(sound.index, bend), every_channel=False),
+        "bandwidth_hz": sound.bandwidth_hz,
+        **figures,
+        **({"settings": asdict(settings)} if settings else {}),
+        "warnings": [*recording.warnings, *warnings],
+    }
+
+
+def span_columns(spans_s: Floats) -> dict[str, Floats]:
+    return {"onset_s": spans_s[:, 0], "duration_s": spans_s[:, 1] - spans_s[:, 0]}
+
+
+def named_columns(names: Iterable[str], rows: Floats) -> dict[str, Floats]:
+    return dict(zip(names, rows.T, strict=True))
+
+
+def row_columns(rows: Sequence[Mapping[str, Any]], names: Iterable[str]) -> dict[str, list[Any]]:
+    return {name: [row[name] for row in rows] for name in names}
+
+
+def _cells(name: str, column: Any) -> list[str]:
+    """Times to the millisecond, and other numbers to six digits."""
+    values = column.tolist() if isinstance(column, np.ndarray) else column
+    if any(isinstance(value, str) for value in values):
+        return text_cells(values)
+    form = "z.3f" if name in ("time_s", "onset_s", "duration_s") else "z.6g"
+    return [format(x, form) if x is not None and x - x == 0 else "" for x in values]

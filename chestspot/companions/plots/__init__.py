@@ -1,0 +1,1 @@
+"""Each function draws onto a matplotlib figure that the caller has made."""

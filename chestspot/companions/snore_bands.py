@@ -1,0 +1,81 @@
+"""`snore-bands`, after Górnicka et al."""
+
+from typing import Any
+
+import numpy as np
+
+from apnea.psg.reading import FilePath
+from apnea.snore_bands.bands import BANDS_HZ, SnoreBands, SnoreBandSettings, find_snore_bands
+from apnea.snore_bands.measures import MEASURES, STEPS_PER_SECOND, measure_sound
+from chestspot.companions.findings import Columns, Findings, named_columns, summary_of
+from chestspot.companions.inputs import Channel, Progress, load_settings, open_sound, paths
+from chestspot.companions.plots.snore_bands import draw_snore_bands
+from chestspot.encoding import rounded
+
+
+def snore_bands(
+    path: FilePath,
+    sound: Channel = None,
+    *,
+    settings: FilePath | None = None,
+    progress: Progress = None,
+) -> Findings:
+    """The measures of a recording's sound, its triggered segments, and M1 to M4 in them.
+
+    Args:
+        path: The recording.
+        sound: The sound channel, by name or by number from 1. By default it is found.
+        settings: A TOML file of this method's settings.
+        progress: Called with the share that has been read, in each of two passes.
+    """
+    chosen = load_settings(settings, SnoreBandSettings)
+    opened = open_sound(path, sound, progress=progress)
+    bands = find_snore_bands(opened, chosen)
+    measures = measure_sound(opened, bands)
+    rises_db = np.array([segment.rise_db for segment in bands.segments]).reshape(-1, len(BANDS_HZ))
+    tables: dict[str, Columns] = {
+        "": {
+            "time_s": bands.times_s,
+            "rms": measures.step_rms,
+            **named_columns(BANDS_HZ, bands.values),
+            "in_segment": bands.in_segments.astype(int),
+        },
+        "-seconds": {
+            "time_s": bands.times_s[::STEPS_PER_SECOND][: len(measures.per_second)],
+            **named_columns(MEASURES, measures.per_second),
+        },
+        "-segments": {
+            "onset_s": [segment.onset_s for segment in bands.segments],
+            "duration_s": [segment.duration_s for segment in bands.segments],
+            "loud_s": [segment.loud_s for segment in bands.segments],
+            **named_columns((f"{name}_rise_db" for name in BANDS_HZ), rises_db),
+            "dominant": [" ".join(segment.dominant) for segment in bands.segments],
+        },
+    }
+    summary = summary_of(opened, chosen, snore_band_figures(bands), bands.warnings)
+    return Findings(
+        "snore-bands", summary, tables, lambda f: draw_snore_bands(f, bands), paths(path, settings)
+    )
+
+
+def snore_band_figures(bands: SnoreBands) -> dict[str, Any]:
+    unknown = [np.isnan(band).all() for band in bands.values.T]
+    return {
+        "segments": len(bands.segments),
+        "segment_time_s": rounded(sum(segment.duration_s for segment in bands.segments), 2),
+        "bands": {
+            name: {
+                "low_hz": low_hz,
+                "high_hz": high_hz,
+                "rise_db": rounded(bands.rise_db[index], 1),
+                "dominant_segments": None
+                if unknown[index]
+                else sum(name in segment.dominant for segment in bands.segments),
+            }
+            for index, (name, (low_hz, high_hz)) in enumerate(BANDS_HZ.items())
+        },
+        "dominant": list(bands.dominant),
+        "reading": bands.reading,
+        "beeps_hz": [round(hertz) for hertz in bands.beeps_hz],
+        "background_rms": float(f"{bands.background_rms:.4g}"),
+    }

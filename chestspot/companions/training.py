@@ -1,0 +1,144 @@
+"""What the training of both classifiers shares: the sounds of a study, the report, the files."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from apnea.learning.cross_validation import Confusion
+from apnea.learning.examples import LEAST_PER_CLASS, Examples, Words
+from apnea.learning.model_files import Method, Model
+from cardiorespiratory.sound import Sound
+from chestspot import ChestspotError
+from chestspot.companions.findings import FORMAT_VERSION, Columns, Findings, row_columns
+from chestspot.companions.inputs import Progress, open_sound
+from chestspot.companions.labels import label_name
+from chestspot.companions.study import Entry, Study
+from chestspot.encoding import rounded
+from chestspot.folder import store_files
+
+
+@dataclass(frozen=True, repr=False)
+class Training:
+    """A fitted model and its validation. Nothing is written until `save`."""
+
+    validation: Findings
+    model_json: str
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self.validation.summary
+
+    def save(self, model: str | PathLike[str]) -> Path | None:
+        """Write the model file, and beside it NAME-validation as JSON, CSV and plot.
+
+        Differing files of the same names move to a subfolder, which is returned.
+        """
+        path = check_model_path(model)
+        files = self.validation.files(f"{path.stem}-validation")
+        files[path.name] = self.model_json.encode()
+        return store_files(files, path.parent, keep=self.validation.inputs)
+
+
+def check_model_path(model: str | PathLike[str]) -> Path:
+    if (path := Path(model)).is_dir():
+        raise ChestspotError(f"{path} is a folder. Name the model's file, such as model.json.")
+    return path
+
+
+def study_sounds(
+    study: Study, method: Method[Any], rate_hz: float | None
+) -> list[tuple[Entry, Sound]]:
+    """Refuses mixed bandwidths, and a recording that could land on both sides of a test."""
+    opened: dict[Path, tuple[Entry, Sound]] = {}
+    for entry in study.entries:
+        with entry.named_in_errors():
+            if (path := entry.files["recording"].resolve()) in opened:
+                raise ChestspotError(f"{path.name} is listed twice. Keep one of its rows.")
+            opened[path] = entry, open_sound(path, entry.texts.get("sound"), rate_hz)
+    rates_hz = [sound.rate_hz for _, sound in opened.values()]
+    if not method.alike(min(rates_hz) / 2, max(rates_hz) / 2):
+        raise ChestspotError(
+            f"The recordings of {study.path} are sampled at {min(rates_hz):g} to {max(rates_hz):g} "
+            f"Hz, and a model has one bandwidth. Bring all to it with --rate {min(rates_hz):g}."
+        )
+    return list(opened.values())
+
+
+def whole_file_labels(entry: Entry, size: int, names: Sequence[str]) -> Words:
+    """The row's `label` for each of `size` examples; empty without one."""
+    try:
+        name = label_name(entry.texts["label"], names) if "label" in entry.texts else ""
+    except ValueError as error:
+        raise ChestspotError(str(error)) from None
+    return np.full(size, name, "U16")
+
+
+def stepper(progress: Progress, steps: int) -> Callable[[], None]:
+    done = count(1)
+    return lambda: progress(min(1.0, next(done) / steps)) if progress else None
+
+
+def confusion_summary(confusion: Confusion) -> dict[str, Any]:
+    names = confusion.classes
+    return {
+        "accuracy": rounded(confusion.accuracy, 4),
+        "balanced_accuracy": rounded(confusion.balanced_accuracy, 4),
+        "recall": {
+            n: rounded(x, 4) for n, x in zip(names, confusion.shares.diagonal(), strict=True)
+        },
+        "confusion": {
+            name: dict(zip(names, row, strict=True))
+            for name, row in zip(names, confusion.counts.tolist(), strict=True)
+        },
+    }
+
+
+def finish_training(
+    study: Study,
+    model: Model[Any],
+    examples: Examples,
+    confusions: Mapping[str, Confusion],
+    figures: Mapping[str, Any],
+    warnings: Sequence[str],
+    tables: Mapping[str, Columns] | None = None,
+) -> Training:
+    """`examples` are all that have a label. The model file names no subject and no recording."""
+    from chestspot.companions.plots.confusions import draw_confusions
+
+    counts, known = examples.counts, model.classifier.classes
+    validation = {
+        "subjects": len(set(examples.subjects)),
+        "examples": {name: counts[name] for name in model.method.classes},
+        **figures,
+    }
+    warnings = [*study.warnings, *warnings]
+    if unseen := [name for name in model.method.classes if name not in known]:
+        warnings.append(f"Under {LEAST_PER_CLASS} examples, so not learned: {', '.join(unseen)}.")
+    if lone := [name for name in known if len(set(examples.subjects[examples.labels == name])) < 2]:
+        warnings.append(f"From one subject only, so missed when it is left out: {', '.join(lone)}.")
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "bandwidth_hz": model.bandwidth_hz,
+        **validation,
+        "settings": asdict(model.settings),
+        "warnings": warnings,
+    }
+    rows = [
+        {"test": test, "labelled": true, "predicted": predicted, "count": number}
+        for test, confusion in confusions.items()
+        for true, row in confusion_summary(confusion)["confusion"].items()
+        for predicted, number in row.items()
+    ]
+    findings = Findings(
+        f"{model.method.name}-validation",
+        summary,
+        {"": row_columns(rows, rows[0]), **(tables or {})},
+        lambda figure: draw_confusions(figure, confusions),
+        study.inputs,
+    )
+    return Training(findings, model.to_json(validation))
