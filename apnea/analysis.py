@@ -102,6 +102,11 @@ def analyze_recording(
         )
     analysis = analyze_frames(extract_frames(recording, choice, progress=progress), settings, model)
     if not analysis.physiology.quality.present.any():
+        if recording.triggered:
+            raise ChestspotError(
+                f"{recording.path} was recorded on stand-by, and nothing triggered it. It gives no "
+                "RDI. Record without --triggered, or with a lower --trigger-db."
+            )
         raise ChestspotError(
             f"{recording.path} is silent, or holds only steady noise or drift. Check the sensor "
             f"and its cable, or choose with --sound or --bend from: {list_channels(recording)}."

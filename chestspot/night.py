@@ -19,6 +19,11 @@ from apnea.typing_files import load_model, shipped_model
 from apnea.typing_pca import TypingModel
 from chestspot import ChestspotError
 
+TRIGGERED = (
+    "No RDI: this is a triggered recording. It keeps only the minute after each loud sound, so "
+    "most apneas and all quiet sleep are missing. For an index, record without --triggered."
+)
+
 
 @dataclass(frozen=True)
 class NightFiles:
@@ -79,6 +84,8 @@ def analyze_night(
     scoring = _read_lab_files(files, options.vocabulary)  # first, so that a bad one costs no time
     recording = open_recording(files.recording)
     choice = choose_channels(recording, sound=files.sound, bend=files.bend)
+    if scoring and recording.triggered:
+        raise ChestspotError(f"{recording.path} cannot be set against a scoring. {TRIGGERED}")
     analysis = analyze_recording(
         recording, choice, options.settings, options.model, progress=progress
     )

@@ -18,7 +18,7 @@ from cardiorespiratory.periodicity import MIN_SIGNAL_S
 from cardiorespiratory.quality.reasons import Reason
 from cardiorespiratory.series import known_quantile
 from chestspot import __version__
-from chestspot.night import Night
+from chestspot.night import TRIGGERED, Night
 from chestspot.psg_summary import lab_warnings, psg_summary, sleep_summary
 from chestspot.wording import duration
 
@@ -32,6 +32,8 @@ def summarise(night: Night) -> dict[str, Any]:
         index = lab.coverage.rdi_per_h
         rdi, low, high = index(analysis.events), index(analysis.sure), index(analysis.possible)
         basis = "sleep"
+    if recording.triggered:
+        rdi = low = high = None
     physiology = analysis.physiology
     audible = BREATH_CLASSES if physiology.quality.sound.any() else ("BH", "NB")
     summary = {
@@ -60,7 +62,7 @@ def summarise(night: Night) -> dict[str, Any]:
         summary["psg"] = psg_summary(lab)
     warnings = [
         *recording.warnings,
-        *_time_warnings(analysis),
+        *([TRIGGERED] if recording.triggered else _time_warnings(analysis)),
         *_range_warnings(low, high),
         *_channel_warnings(analysis),
         *_partial_loss_warnings(analysis),

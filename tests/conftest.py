@@ -7,6 +7,9 @@ from hypothesis import settings
 from bench.simulator.files import write_night
 from bench.simulator.night import simulate_night
 
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ["WAKEPY_FAKE_SUCCESS"] = "1"  # no test asks the real desktop to stay awake
+
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=25)
 settings.load_profile("seeded")
 

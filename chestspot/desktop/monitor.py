@@ -94,7 +94,7 @@ class Monitor(QWidget):
             "heart": Tile("Heart rate"),
             "rate": Tile("Respiratory rate"),
             "events": Tile("Events, provisional"),
-            "class": Tile("Breathing"),
+            "class": Tile("Breathing", digits=20),
         }
         lanes = {"notes": Lane("Events", 24)}
         if "Sound" in self._feed.samples:

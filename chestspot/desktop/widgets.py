@@ -53,10 +53,12 @@ def message_box(parent: QWidget | None, text: str) -> QMessageBox:
 class Tile(QWidget):
     """A caption over a large figure."""
 
-    def __init__(self, caption: str) -> None:
+    def __init__(self, caption: str, digits: int = 11) -> None:
+        """It is as wide as `digits`, so that its neighbours hold still."""
         super().__init__()
         self.caption, self.value = label(caption), label("-", points=17)
         self.caption.setStyleSheet(f"color: {MUTED}")
+        self.setMinimumWidth(self.value.fontMetrics().horizontalAdvance("0" * digits))
         layout = QVBoxLayout(self)
         layout.setContentsMargins(8, 2, 16, 2)
         layout.setSpacing(0)

@@ -19,7 +19,7 @@ from cardiorespiratory.frames import Frames
 from cardiorespiratory.live_frames import LiveFrames
 from cardiorespiratory.quality.reasons import Reason
 
-SHOWN_S = 41
+SHOWN_S = 61
 CLIPPED_SHARE = 0.99
 
 _BACKLOG = 1200
