@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.recording import Floats
-from acquisition.trigger import SEGMENT_S, THRESHOLD_DB, Trigger
+from acquisition.trigger import EXCEEDANCES, SEGMENT_S, THRESHOLD_DB, Trigger
 from apnea.snore_bands.filtering import Filter
-from cardiorespiratory.series import Mask, known_quantile
+from cardiorespiratory.series import Mask, known_quantile, long_runs
 from cardiorespiratory.sound import Sound
 from cardiorespiratory.thresholds import Checked, choice, number
 
@@ -154,7 +154,8 @@ def _segment(
     background = np.array([known_quantile(band, _QUIET) for band in around.T])
     ratios = (values[_steps(onset_s, duration_s, step_s)] + 1e-9) / (background + 1e-9)
     rises_db = 20 * np.log10(ratios)
-    loud = (rises_db >= settings.exceedance_db).any(axis=1)
+    # As in the trigger, a sound must last: a heartbeat lifts a single step.
+    loud = long_runs((rises_db >= settings.exceedance_db).any(axis=1), EXCEEDANCES)
     rise_db = rises_db[loud].mean(axis=0) if loud.any() else np.full(len(BANDS_HZ), np.nan)
     return Segment(onset_s, duration_s, rise_db, loud.sum() * step_s, _dominant(rise_db, settings))
 
