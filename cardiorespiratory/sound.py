@@ -18,6 +18,13 @@ _FLAT_S = 0.05
 _LARGEST_SAMPLE = 1e12
 
 
+class UnusableSoundError(ChestspotError):
+    """The file can be read, but its sound gives a method nothing to work on."""
+
+    fault = ""
+    """Such as "is too short", for a report that names no path."""
+
+
 @dataclass(frozen=True)
 class Sound:
     """Samples that are missing, corrupt or digitally silent come as NaN."""
@@ -55,16 +62,21 @@ class Sound:
 
     def require(self, duration_s: float) -> None:
         if self.recording.duration_s < duration_s:
-            raise ChestspotError(
-                f"{self.recording.path} is too short: it holds {self.recording.duration_s:.2g} s. "
-                f"Give a whole recording of {duration_s:g} s or more."
+            raise self._unusable(
+                f"is too short: it holds {self.recording.duration_s:.2g} s",
+                f"Give a whole recording of {duration_s:g} s or more.",
             )
 
     def silent(self) -> ChestspotError:
-        return ChestspotError(
-            f"{self.recording.path} is silent, or its samples are missing. Check the microphone "
-            "and its cable, or choose another channel with --sound."
+        return self._unusable(
+            "is silent, or its samples are missing",
+            "Check the microphone and its cable, or choose another channel with --sound.",
         )
+
+    def _unusable(self, fault: str, remedy: str) -> UnusableSoundError:
+        error = UnusableSoundError(f"{self.recording.path} {fault}. {remedy}")
+        error.fault = fault
+        return error
 
     def physiology(self, bend: int | None = None) -> Physiology:
         """The main method's view of this sound: its quality, pitch and breathing."""

@@ -51,7 +51,8 @@ class Model(Generic[S]):
         """Every feature depends on the bandwidth, so another one would give confident nonsense."""
         if not self.method.alike(sound.bandwidth_hz, self.bandwidth_hz):
             remedy = (
-                f"Resample it with --rate {2 * self.bandwidth_hz:g}, or train a model at its rate."
+                f"Train a model at its rate, or resample it with: chestspot {self.method.name} "
+                f"predict --rate {2 * self.bandwidth_hz:g}."
                 if sound.bandwidth_hz > self.bandwidth_hz
                 else f"Train a model with --rate {sound.rate_hz:g}."
             )

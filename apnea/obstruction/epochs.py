@@ -7,7 +7,6 @@ import numpy as np
 from acquisition.recording import Floats
 from apnea.obstruction.features import epoch_features, feature_names, r_bands
 from cardiorespiratory.frames import TICK_S
-from cardiorespiratory.physiology import Physiology
 from cardiorespiratory.series import Mask
 from cardiorespiratory.sound import Sound
 from cardiorespiratory.thresholds import Checked, number
@@ -55,15 +54,10 @@ class Epochs:
         return (short,) * bool(lost)
 
 
-def extract_epochs(
-    sound: Sound, settings: ObstructionSettings, physiology: Physiology | None = None
-) -> Epochs:
-    """A snore is a pitched sound over the background, as in the main method's breath classes.
-
-    Pass `physiology` where it is at hand, to save one of the two passes over the sound.
-    """
+def extract_epochs(sound: Sound, settings: ObstructionSettings) -> Epochs:
+    """A snore is a pitched sound over the background, as in the main method's breath classes."""
     sound.require(EPOCH_S)
-    physiology = physiology or sound.physiology()
+    physiology = sound.physiology()
     count = int(sound.recording.duration_s / EPOCH_S + 1e-9)
 
     def seconds(ticks: Mask) -> Floats:

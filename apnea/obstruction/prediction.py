@@ -1,17 +1,15 @@
 """The severity of each snore epoch of a night, from a model."""
 
 from dataclasses import dataclass
-from os import PathLike
 
 import numpy as np
 
 from apnea.learning.examples import Words
-from apnea.learning.model_files import Method, load_model
+from apnea.learning.model_files import Method, Model
 from apnea.learning.svm import Svm
 from apnea.obstruction.epochs import Epochs, ObstructionSettings, extract_epochs
 from apnea.obstruction.features import feature_names
 from apnea.obstruction.pressure import SEVERITIES
-from cardiorespiratory.physiology import Physiology
 from cardiorespiratory.sound import Sound
 
 METHOD = Method("obstruction", SEVERITIES, feature_names, ObstructionSettings, Svm.from_plain)
@@ -28,12 +26,9 @@ class ObstructionNight:
     warnings: tuple[str, ...]
 
 
-def predict_obstruction(
-    sound: Sound, model_path: str | PathLike[str] | None, physiology: Physiology | None = None
-) -> ObstructionNight:
-    model = load_model(model_path, METHOD)
+def predict_obstruction(sound: Sound, model: Model[ObstructionSettings]) -> ObstructionNight:
     model.check(sound)
-    epochs = extract_epochs(sound, model.settings, physiology)
+    epochs = extract_epochs(sound, model.settings)
     classes, known = model.classifier.predict(epochs.model_features), model.classifier.classes
     counts = {name: int(np.sum(classes == name)) if name in known else None for name in SEVERITIES}
     unseen = [f"The model knows no {name} epochs." for name in SEVERITIES if name not in known]

@@ -1,12 +1,11 @@
 """Class a night's episodes with a model, and count its apneas."""
 
 from dataclasses import dataclass
-from os import PathLike
 
 from apnea.indices import rdi_per_h
 from apnea.learning.examples import Words
 from apnea.learning.mixtures import Mixtures
-from apnea.learning.model_files import Method, load_model
+from apnea.learning.model_files import Method, Model
 from apnea.post_apnea.classes import CLASSES
 from apnea.post_apnea.episodes import FEATURES, Episodes, extract_episodes
 from apnea.post_apnea.periods import Periods, find_periods, listening_time_s
@@ -31,8 +30,7 @@ class PostApneaNight:
     warnings: tuple[str, ...]
 
 
-def predict_post_apnea(sound: Sound, model_path: str | PathLike[str] | None) -> PostApneaNight:
-    model = load_model(model_path, METHOD)
+def predict_post_apnea(sound: Sound, model: Model[PostApneaSettings]) -> PostApneaNight:
     model.check(sound)
     episodes = extract_episodes(sound, model.settings)
     classes = model.classifier.predict(episodes.log_features)

@@ -12,7 +12,7 @@ from acquisition.files import open_recording
 from acquisition.recording import Floats, Recording
 from apnea.learning.cross_validation import Confusion, held_out, mixed_folds, subject_folds
 from apnea.learning.examples import Examples, Words, learnable
-from apnea.learning.model_files import Model
+from apnea.learning.model_files import Model, load_model
 from apnea.learning.svm import STRATEGIES, search_svm
 from apnea.obstruction.epochs import Epochs, ObstructionSettings, extract_epochs
 from apnea.obstruction.prediction import METHOD, ObstructionNight, predict_obstruction
@@ -167,8 +167,9 @@ def predict(
     progress: Progress = None,
 ) -> Findings:
     """The severity of each snore epoch of a recording, by a model from `train`."""
+    loaded = load_model(model, METHOD)
     opened = open_sound(path, sound, rate_hz, progress)
-    night = predict_obstruction(opened, model)
+    night = predict_obstruction(opened, loaded)
     return Findings(
         "obstruction",
         summary_of(opened, None, obstruction_figures(night), night.warnings),

@@ -9,7 +9,7 @@ import numpy as np
 from apnea.learning.cross_validation import Confusion, held_out, subject_folds
 from apnea.learning.examples import Examples, learnable
 from apnea.learning.mixtures import fit_mixtures
-from apnea.learning.model_files import Model
+from apnea.learning.model_files import Model, load_model
 from apnea.post_apnea.cases import CASES, Case, LabelledNight, evaluate_cases
 from apnea.post_apnea.classes import CLASSES, labels_from_scoring
 from apnea.post_apnea.episodes import FEATURES, extract_episodes
@@ -150,8 +150,9 @@ def predict(
     progress: Progress = None,
 ) -> Findings:
     """Class a recording's episodes with a model from `train`, and find its apnea periods."""
+    loaded = load_model(model, METHOD)
     opened = open_sound(path, sound, rate_hz, progress)
-    night = predict_post_apnea(opened, model)
+    night = predict_post_apnea(opened, loaded)
     spans_s = night.periods.spans_s if night.periods else np.empty((0, 2))
     ends_apnea: list[int | None] = [0 if night.periods else None] * len(night.classes)
     for index in night.periods.ending_episodes if night.periods else ():
