@@ -4,7 +4,15 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from bench.figure import Figure
-from bench.validation import clips, faults, nights, scorings, simulated
+from bench.validation import (
+    clips,
+    companion_cohorts,
+    companions,
+    faults,
+    nights,
+    scorings,
+    simulated,
+)
 
 GROUPS: dict[str, Callable[[Path], Iterator[Figure]]] = {
     "heart": clips.heart_figures,
@@ -21,4 +29,10 @@ GROUPS: dict[str, Callable[[Path], Iterator[Figure]]] = {
     "scorings": scorings.reading_figures,
     "clock": scorings.clock_figures,
     "scripted": scorings.scripted_figures,
+    "episodes": companions.episode_figures,
+    "post-apnea": lambda data: companion_cohorts.post_apnea_figures(),
+    "snore-epochs": companions.snore_epoch_figures,
+    "obstruction": lambda data: companion_cohorts.obstruction_figures(),
+    "phases": companions.phase_figures,
+    "directions": lambda data: companion_cohorts.direction_figures(),
 }
