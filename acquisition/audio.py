@@ -1,77 +1,76 @@
-"""Read WAV and FLAC through libsndfile."""
+"""Read FLAC and the rarer kinds of WAV through libsndfile."""
 
+import os
 import re
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import soundfile
+from numpy.typing import NDArray
 
+from acquisition import limits
 from acquisition.errors import ChestspotError
-from acquisition.recording import BLOCK_SAMPLES, Channel, Floats, Recording
+from acquisition.stored import AGAIN, Read, StoredRecording, cut_off, from_frames
+from acquisition.wav import numbered_channels
 
-_REMEDY = "Copy or export the recording again."
 _PROBE_FRAMES = 256
 
 
 @dataclass(frozen=True, kw_only=True)
-class AudioRecording(Recording):
+class AudioRecording(StoredRecording):
     """A sound file. Its channels have no labels and are named ch1, ch2 and so on."""
 
-    frames: int
-
-    def blocks(
-        self, indices: Sequence[int], *, start_s: float = 0.0, block_samples: int = BLOCK_SAMPLES
-    ) -> Iterator[list[Floats]]:
-        step = max(1, block_samples // len(self.channels))
-        rate_hz = self.channels[0].rate_hz
-        position = first = min(int(start_s * rate_hz), self.frames)
-        try:
-            with soundfile.SoundFile(self.path) as file:
-                if first:
+    @contextmanager
+    def _open(self) -> Iterator[Read]:
+        def frames(first: int, end: int) -> NDArray[Any]:
+            try:
+                if file.tell() != first:
                     file.seek(first)
-                for position in range(first, self.frames, step):
-                    block = file.read(min(step, self.frames - position), "float32", always_2d=True)
-                    yield [np.ascontiguousarray(block[:, index]) for index in indices]
-        except soundfile.LibsndfileError as error:
-            raise ChestspotError(
-                f"{self.path} is damaged after {position / rate_hz:.0f} s "
-                f"({error.error_string}). {_REMEDY}"
-            ) from error
+                return file.read(end - first, "float32", always_2d=True)
+            except soundfile.LibsndfileError as error:
+                raise ChestspotError(
+                    f"{self.path} is damaged after {first / file.samplerate:.0f} s "
+                    f"({error.error_string}). {AGAIN}"
+                ) from error
+
+        with _sound_file(self.path) as file:
+            yield from_frames(frames)
 
 
 def open_audio(path: Path) -> AudioRecording:
     """Read the header of a sound file. A cut-off file gives what it holds and a warning."""
+    with _sound_file(path) as file:
+        promised, rate_hz, count, log = file.frames, file.samplerate, file.channels, file.extra_info
+        is_flac, seekable = file.format == "FLAC", file.seekable()
+    if not seekable:
+        raise ChestspotError(f"{path} has a telephone coding. Export it as uncompressed WAV.")
+    limits.check_rate(path, rate_hz)
+    frames = _readable_frames(path, promised) if is_flac else promised
+    # libsndfile shortens a WAV to what the file holds and says so only in its log.
+    sizes = re.findall(r"(?mi)^ *(?:data|riff|rifx) *: (\d+) \(should be (\d+)\)", log)
+    shortened = frames < promised or any(int(stated) > int(held) for stated, held in sizes)
+    return AudioRecording(
+        path=path,
+        channels=numbered_channels(count, rate_hz),
+        duration_s=frames / rate_hz,
+        warnings=(cut_off(frames / rate_hz),) * shortened,
+    )
+
+
+def _sound_file(path: Path) -> Any:
     try:
-        info = soundfile.info(str(path))
+        return soundfile.SoundFile(str(path) if sys.platform == "win32" else os.fsencode(path))
     except soundfile.LibsndfileError as error:
         raise ChestspotError(
             f"{path} is cut off or damaged: its header cannot be read "
-            f"({error.error_string}). {_REMEDY}"
+            f"({error.error_string}). {AGAIN}"
         ) from error
-    frames = _readable_frames(path, info.frames) if info.format == "FLAC" else info.frames
-    if frames == 0:
-        raise ChestspotError(
-            f"{path} has a header but no samples: it is cut off, or the recording never "
-            f"started. {_REMEDY}"
-        )
-    duration_s = frames / info.samplerate
-    # libsndfile shortens a WAV to what the file holds and says so only in its log.
-    shortened = re.search(r"^data : (\d+) \(should be (\d+)\)", info.extra_info, re.MULTILINE)
-    warnings = []
-    if frames < info.frames or (shortened and int(shortened[1]) > int(shortened[2])):
-        warnings.append(
-            f"The file is cut off: it holds {duration_s:.0f} s, less than its header promises. "
-            + _REMEDY
-        )
-    return AudioRecording(
-        path=path,
-        channels=tuple(Channel(f"ch{i + 1}", float(info.samplerate)) for i in range(info.channels)),
-        duration_s=duration_s,
-        warnings=tuple(warnings),
-        frames=frames,
-    )
+    except TypeError:  # soundfile takes a file with this ending for one without a header
+        raise ChestspotError(f"{path} is a sound file. Rename it from .raw to .wav.") from None
 
 
 def _readable_frames(path: Path, promised: int) -> int:
@@ -80,7 +79,9 @@ def _readable_frames(path: Path, promised: int) -> int:
     def decodes_up_to(end: int) -> bool:
         first = max(0, end - _PROBE_FRAMES)
         try:
-            return len(soundfile.read(path, start=first, stop=end)[0]) == end - first
+            with _sound_file(path) as file:
+                file.seek(first)
+                return len(file.read(end - first, "int16")) == end - first
         except soundfile.LibsndfileError:
             return False
 

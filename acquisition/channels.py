@@ -1,12 +1,13 @@
 """Choose the sound and the bending channel: as asked, by label, or by content."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
-
+from acquisition.channel_content import contents
 from acquisition.errors import ChestspotError
-from acquisition.recording import Floats, Recording
+from acquisition.recording import Channel, Recording
 
 MIN_RATE_HZ = {"sound": 400.0, "bend": 1.0}
 """Breath sound starts at 100 Hz; breathing itself needs a few samples a breath."""
@@ -20,18 +21,22 @@ _LABELS = {
         r"\bmi[ck]\b|\bmi[ck]ro(ph|f|\b)|audio|\bton\b",
         r"snor|schnarch|ronfl",
     ),
-    "bend": (r"^bend$", r"bend|magnetostr", r"\bthor|\btho\b|\bthx\b|chest|brust|rib ?cage"),
+    "bend": (
+        r"^bend$",
+        r"bend|magnetostr",
+        r"\bth?or(a|\b)|\bthor|\btho\b|\bthx\b|chest|brust|poitrine|rib ?cage",
+        r"^(resp|rip|effort) (c|th|rc)$|^rc$",
+    ),
 }
-_OTHER_SIGNALS = r"\b(e[ckemo]g|temp\w*|pos\w*)\b"
-_NO_LABEL = r"((ch|chan|channel|kanal|sig|signal|ai|in|input|track) ?\d*|\d*)"
+_OTHER_SIGNALS = r"\b(e[ckemo]g|temp\w*|pos\w*|phase|quality|imped\w*|acc\w*|volume|db)\b"
+_NO_LABEL = (
+    r"\d+|ch|chan|channel|kanal|canal|sig|signal|ai|a|in|input|track|untitled|unbenannt|dev|c|daq|mod"
+    r"|voltage|spannung|volts?|m|v|mv|col|column|values?|data|samples?|amplitude|adc|raw|y|left|right"
+)
+"""The words of a name that says nothing, such as LabVIEW's and NI-DAQmx's own."""
 
-_EXCERPTS = 8
-_EXCERPT_S = 20.0
-_BEND_SLOWNESS_DB = 0.0
-"""A channel whose power under 1 Hz exceeds its audible power by this much is a bending signal.
-
-Real stethoscope and room recordings lie under -18 dB.
-"""
+_SEARCHED_CHANNELS = 16
+"""Of a file without labels, only so many channels are searched by content."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,7 @@ def choose_channels(
         raise ChestspotError(
             "The same channel is given for sound and for bending. Give each its own, or 'none'."
         )
-    for search in (_by_label, _by_content):
+    for search in (_by_label, partial(_by_content, kinds={})):
         for role in requests:
             if role not in chosen:
                 free = [
@@ -72,6 +77,19 @@ def choose_channels(
     return ChannelChoice(chosen.get("sound"), chosen.get("bend"))
 
 
+def choose_bend(recording: Recording, request: str | int | None) -> int:
+    """The chest channel of a file that is given for it. A lone channel needs no label."""
+    if request is None and len(recording.channels) == 1:
+        request = 1
+    index = choose_channels(recording, sound="none", bend=request).bend
+    if index is None:
+        raise ChestspotError(
+            f"No channel of {recording.path} is chosen or recognised as a chest channel. Name one "
+            f"with --bend, from: {list_channels(recording)}."
+        )
+    return index
+
+
 def list_channels(recording: Recording) -> str:
     """The file's channels on one line, for an error message."""
     return ", ".join(
@@ -82,7 +100,8 @@ def list_channels(recording: Recording) -> str:
 
 def _requested(recording: Recording, role: str, request: str | int) -> int | None:
     text = str(request).strip().casefold()
-    matches = [i for i, channel in enumerate(recording.channels) if channel.name.casefold() == text]
+    names = [(c.name.casefold(), (c.label or c.name).casefold()) for c in recording.channels]
+    matches = [index for index, own in enumerate(names) if text in own]
     if not matches or isinstance(request, int):
         if text == "none":
             return None
@@ -102,66 +121,46 @@ def _requested(recording: Recording, role: str, request: str | int) -> int | Non
     return matches[0]
 
 
-def _words(recording: Recording, index: int) -> str:
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", recording.channels[index].name)
-    return re.sub(r"[\W_]+", " ", name).strip().casefold()
+def _words(channel: Channel) -> str:
+    """What names the signal, without its unit. Empty for a name such as "Channel 2" or "ai0"."""
+    for name in (channel.label or channel.name, channel.group):
+        name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", name)
+        name = "".join(
+            c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
+        )
+        spoken = re.sub(r"[\W_]+", " ", name).strip().casefold()
+        if not all(re.fullmatch(_NO_LABEL, word) for word in spoken.split()):
+            if name == channel.group and not any(_named(spoken, role) for role in _LABELS):
+                break
+            return spoken
+    return ""
+
+
+def _named(spoken: str, role: str) -> int:
+    """How well a label fits a role; 0 if not at all."""
+    excluded = "|".join([_OTHER_SIGNALS, *(_LABELS["sound"] if role == "bend" else ())])
+    ranks = [-rank for rank, pattern in enumerate(_LABELS[role]) if re.search(pattern, spoken)]
+    return len(_LABELS[role]) + ranks[0] if ranks and not re.search(excluded, spoken) else 0
 
 
 def _by_label(recording: Recording, role: str, free: list[int]) -> int | None:
-    excluded = "|".join([_OTHER_SIGNALS, *(_LABELS["sound"] if role == "bend" else ())])
-    for pattern in _LABELS[role]:
-        for index in free:
-            words = _words(recording, index)
-            if re.search(pattern, words) and not re.search(excluded, words):
-                return index
-    return None
+    fits = {index: _named(_words(recording.channels[index]), role) for index in free}
+    return max(filter(fits.get, free), key=fits.__getitem__, default=None)
 
 
-def _by_content(recording: Recording, role: str, free: list[int]) -> int | None:
-    """The first unlabelled channel that is as slow or as fast as the role; hiss comes last."""
-    unlabelled = [index for index in free if re.fullmatch(_NO_LABEL, _words(recording, index))]
-    contents = {index: _content(recording, index) for index in unlabelled}
+def _by_content(
+    recording: Recording, role: str, free: list[int], kinds: dict[int, str]
+) -> int | None:
+    """The first unlabelled channel that is as slow or as fast as the role; hiss comes last.
+
+    `kinds` keeps what was found for the other role.
+    """
+    unlabelled = [i for i in free if not _words(recording.channels[i])][:_SEARCHED_CHANNELS]
+    kinds |= contents(recording, [index for index in unlabelled if index not in kinds])
     for wanted in (role, "hiss") if role == "sound" else (role,):
         for index in unlabelled:
-            if contents[index] == wanted:
+            if kinds[index] == wanted:
                 return index
     # Excerpts can miss the signal. A file of nothing but flat channels is read in full as sound.
-    all_flat = list(contents.values()) == ["flat"] * len(recording.channels)
+    all_flat = [kinds[index] for index in unlabelled] == ["flat"] * len(recording.channels)
     return 0 if role == "sound" and all_flat else None
-
-
-def _content(recording: Recording, index: int) -> str:
-    """What excerpts of a channel hold: "bend", "sound", "hiss" or "flat"."""
-    rate_hz = recording.channels[index].rate_hz
-    kinds = []
-    for start_s in np.arange(0, recording.duration_s, max(recording.duration_s / _EXCERPTS, 20)):
-        samples = _excerpt(recording, index, start_s)
-        if len(samples) > 1 and np.isfinite(samples).all() and np.ptp(samples) > 0:
-            levels = [part.std() for part in np.array_split(samples, len(samples) // 2000 + 1)]
-            if _slowness_db(samples - samples.mean(), rate_hz) > _BEND_SLOWNESS_DB:
-                kinds.append("bend")
-            else:
-                kinds.append("sound" if max(levels) > 1.3 * min(levels) else "hiss")
-    # A sensor that came off leaves hiss, which says nothing of what it was.
-    live = [kind for kind in kinds if kind != "hiss"] or kinds or ["flat"]
-    return max(live, key=live.count)
-
-
-def _slowness_db(samples: Floats, rate_hz: float) -> float:
-    """Power from 0.05 to 1 Hz over that from 10 Hz up, less mains hum."""
-    power = np.abs(np.fft.rfft(samples * np.hanning(len(samples)))) ** 2
-    hertz = np.fft.rfftfreq(len(samples), 1 / rate_hz)
-    hum = (np.abs((hertz + 25) % 50 - 25) < 1) | (np.abs((hertz + 30) % 60 - 30) < 1)
-    slow = power[(hertz >= 0.05) & (hertz <= 1)].sum()
-    fast = power[(hertz >= min(10, rate_hz / 2)) & ~hum].sum()
-    return float(10 * np.log10((slow + 1e-30) / (fast + 1e-30)))
-
-
-def _excerpt(recording: Recording, index: int, start_s: float) -> Floats:
-    wanted = round(_EXCERPT_S * recording.channels[index].rate_hz)
-    parts: list[Floats] = [np.empty(0)]
-    for (block,) in recording.blocks([index], start_s=start_s):
-        parts.append(block)
-        if sum(map(len, parts)) >= wanted:
-            break
-    return np.concatenate(parts)[:wanted]

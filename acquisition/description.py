@@ -7,8 +7,10 @@ from acquisition.recording import Recording
 
 
 def describe(recording: Recording, choice: ChannelChoice, *, every_channel: bool) -> dict[str, Any]:
+    others = [path.name for path in recording.other_files]
     return {
         "file": recording.path.name,
+        **({"other_files": others} if others else {}),
         "start": recording.start.isoformat() if recording.start else None,
         "duration_s": round(recording.duration_s, 6),
         "channels": [

@@ -43,7 +43,7 @@ def origin(header: EdfHeader) -> str | None:
 
 def whole_records(file: BinaryIO, header: EdfHeader) -> int:
     """After a power cut, the recorder's file can end in records that the disk never filled."""
-    records = header.records
-    while is_recorded(header) and records and math.isnan(record_onset_s(file, header, records - 1)):
+    records, recorded = header.records, is_recorded(header)
+    while recorded and records and math.isnan(record_onset_s(file, header, records - 1)):
         records -= 1
     return records

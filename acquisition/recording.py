@@ -22,6 +22,10 @@ class Channel:
 
     name: str
     rate_hz: float
+    label: str | None = None
+    """The channel's own name, where `name` also has that of its group."""
+    group: str = ""
+    """The name of its group, where that holds no other channel and so may tell what this is."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,10 @@ class Recording(ABC):
     duration_s: float
     start: datetime | None = None
     """Local clock time of the first sample, where the file gives one."""
+    start_utc: datetime | None = None
+    """The same moment, where the file fixes it whatever the time zone."""
+    other_files: tuple[Path, ...] = ()
+    """Read besides `path`: later parts, a second file, the signal files of a WFDB header."""
     warnings: tuple[str, ...] = ()
     origin: str | None = None
     """For a file from our simulator: "simulated" or "dubbed"."""
@@ -56,7 +64,8 @@ class Recording(ABC):
     def blocks(
         self, indices: Sequence[int], *, start_s: float = 0.0, block_samples: int = BLOCK_SAMPLES
     ) -> Iterator[list[Floats]]:
-        """Yield consecutive blocks, each with one float32 array per index, from about `start_s`.
+        """Yield consecutive blocks, each with one float32 array per index, from `start_s` on.
 
-        Values are in the file's own unit. Time that the file skips comes as NaN.
+        A channel of a file starts at its sample `round(start_s * rate_hz)`. Values are in the
+        file's own unit. Time that the file skips comes as NaN.
         """

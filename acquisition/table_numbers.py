@@ -34,7 +34,7 @@ class Numbers:
         for column, limit in largest.items():
             for row in table.rows:
                 if split := split_number(row[column]):
-                    sensible = [m for m, x in _readings(split[0]).items() if abs(x) <= limit]
+                    sensible = [m for m, x in readings_of(split[0]).items() if abs(x) <= limit]
                     if len(sensible) == 1:
                         marks.add(sensible[0])
         # Spreadsheets put semicolons between cells where the comma is the decimal mark.
@@ -47,7 +47,7 @@ class Numbers:
     def read(self, row: Row, column: int, units: Mapping[str, float], example: str) -> float:
         """The cell's number times the factor of its unit; "" is the key for none."""
         split = split_number(row[column])
-        readings = _readings(split[0]) if split and split[1] in units else {}
+        readings = readings_of(split[0]) if split and split[1] in units else {}
         sensible = {m: x for m, x in readings.items() if abs(x) <= self._largest[column]}
         if not split or not sensible:
             raise self._error(row, column, f"Write a number such as {example}.")
@@ -68,7 +68,7 @@ class Numbers:
         return self._table.error(row, f"column {self._table.heading(column)} {holds}. {remedy}")
 
 
-def _readings(digits: str) -> dict[str, float]:
+def readings_of(digits: str) -> dict[str, float]:
     """The value with each decimal mark that fits."""
     values = {
         mark: float(digits.replace(other, "").replace(mark, "."))

@@ -16,7 +16,7 @@ from acquisition.text import decode, printable
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SEPARATORS = "\t;,|"
 _HEADER_WITHIN_ROWS = 400
-_EMPTY = {"", ".", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+EMPTY_CELLS = {"", ".", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Row:
     def __getitem__(self, column: int | None) -> str:
         """Empty for no column, for one that the row lacks, and for a mark such as n/a."""
         cell = self.cells[column] if column is not None and column < len(self.cells) else ""
-        return "" if cell.casefold() in _EMPTY else cell
+        return "" if cell.casefold() in EMPTY_CELLS else cell
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = 1
     for cells in reader:
-        row = Row(line, tuple(map(_trimmed, cells)))
+        row = Row(line, tuple(map(trimmed, cells)))
         if any(row.cells) and not re.match(r"```|# |#$", row.cells[0]):
             yield row
         line = reader.line_num + 1
@@ -130,7 +130,7 @@ def _first_rows(text: str, separator: str) -> Iterator[Row]:
         return
 
 
-def _trimmed(cell: str) -> str:
+def trimmed(cell: str) -> str:
     return re.sub("[\0\u200b-\u200f\u202a-\u202e]", "", cell).strip()
 
 
@@ -184,4 +184,4 @@ def _cell_text(value: object) -> str:
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     if hasattr(value, "isoformat"):  # a date with a time of exactly midnight comes as a date
         return f"{value.isoformat()}T00:00:00"
-    return _trimmed(str(value))
+    return trimmed(str(value))

@@ -8,19 +8,19 @@ from pathlib import Path
 from acquisition.errors import ChestspotError
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 
 def read_start(path: Path, size: int, *, what: str) -> bytes:
     """Up to `size` bytes of a file that is not empty. `what` names it in an error."""
-    if path.is_dir():
-        raise ChestspotError(f"{path} is a folder. Give the {what} inside it.")
     try:
+        if path.is_dir():
+            raise ChestspotError(f"{path} is a folder. Give the {what} inside it.")
         with path.open("rb") as file:
             raw = file.read(min(size, max(path.stat().st_size + 1, 2**20)))
     except (FileNotFoundError, ValueError):
@@ -43,7 +43,7 @@ def read_whole(path: Path, *, limit_mb: int, what: str) -> bytes:
 
 def decode(raw: bytes, path: Path) -> str:
     """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), _unmarked(raw))
+    encoding = unicode_form(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
@@ -55,6 +55,11 @@ def decode(raw: bytes, path: Path) -> str:
         text = _from_code_page(raw)
     text = _COLOUR_CODE.sub("", text).replace("\ufeff", "").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def unicode_form(raw: bytes) -> str:
+    """The encoding of text that starts so, with its byte order; "utf-8" for any of 8 bits."""
+    return next((name for mark, name in _MARKS if raw.startswith(mark)), _unmarked(raw))
 
 
 def printable(text: str, longest: int = 80) -> str:
@@ -74,7 +79,7 @@ def _unmarked(raw: bytes) -> str:
 
 def code_page_of(raw: bytes) -> str | None:
     """The code page that is assumed for text that is not Unicode: this PC's, or the Western."""
-    if raw.startswith(tuple(mark for mark, _ in _MARKS)) or _unmarked(raw) != "utf-8":
+    if unicode_form(raw) != "utf-8":
         return None
     if raw.decode("utf-8", "replace").encode() == raw:
         return None

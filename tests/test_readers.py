@@ -90,7 +90,7 @@ def test_the_gap_of_a_discontinuous_edf_is_nan_and_later_times_stay_true(tmp_pat
     ("content", "cause"),
     [
         (b"", "is empty"),
-        (b"time,value\n0,1\n", "not a WAV, FLAC or EDF"),
+        (b"Dear colleague,\nsee the attachment.\n", "no known recording format"),
         (b"0       X X X", "cut off inside its EDF header"),
         (b"0       " + b"x" * 600, "number of signals reads 'xxxx'"),
         (b"RIFF\x24\0\0\0WAVEfmt ", "cut off or damaged"),

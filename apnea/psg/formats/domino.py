@@ -4,10 +4,11 @@ import re
 from pathlib import Path
 
 from acquisition.errors import ChestspotError
+from acquisition.stamps import Stamp, parse_stamp
 from acquisition.text import printable
 from apnea.psg.clock import DAY_S, Start
 from apnea.psg.formats.export import AGAIN, EPOCH_S, Entry, Export
-from apnea.psg.formats.stamps import Stamp, parse_stamp, place, start_of
+from apnea.psg.formats.stamps import place, start_of
 
 _SPAN = re.compile(r"(.*?\d:\d\d:\d\d(?:[.,]\d+)?) ?- ?(.+)")
 _OWN_MEANINGS = {"a": "unscored"}

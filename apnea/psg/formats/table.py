@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from acquisition.errors import ChestspotError
+from acquisition.stamps import parse_date, parse_stamp
 from acquisition.table_numbers import split_number
 from acquisition.tables import Row, Table, bare_tables, find_tables, words
 from apnea.psg.clock import Start
 from apnea.psg.formats.columns import UNITS_S, Columns, find_columns, is_header
 from apnea.psg.formats.export import AGAIN, Entry, Export
-from apnea.psg.formats.stamps import parse_date, parse_stamp
 from apnea.psg.formats.table_times import TimeColumns
 from apnea.psg.vocabulary import STAGES, Vocabulary
 

@@ -4,13 +4,14 @@ import re
 from dataclasses import dataclass, field
 
 from acquisition.errors import ChestspotError
+from acquisition.stamps import Stamp, parse_stamp
 from acquisition.table_numbers import Numbers, split_number
 from acquisition.tables import Row, Table
 from acquisition.text import printable
 from apnea.psg.clock import DAY_S, Start
 from apnea.psg.formats.columns import UNITS_S, Columns, is_elapsed, unit_s
 from apnea.psg.formats.export import EPOCH_S
-from apnea.psg.formats.stamps import Stamp, on_twelve_hour_clock, parse_stamp, place
+from apnea.psg.formats.stamps import on_twelve_hour_clock, place
 
 _COLONS = re.compile(r"(?:0\+)?(?:(\d{1,3}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?)")
 _LATEST_S = 14 * DAY_S

@@ -11,10 +11,11 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from acquisition.errors import ChestspotError
+from acquisition.stamps import parse_stamp
 from acquisition.text import printable
 from apnea.psg.clock import Start
 from apnea.psg.formats.export import AGAIN, EPOCH_S, Entry, Export
-from apnea.psg.formats.stamps import parse_stamp, start_of
+from apnea.psg.formats.stamps import start_of
 from apnea.psg.vocabulary import STAGE_CODES
 
 _CUT_OFF = {

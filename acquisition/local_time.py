@@ -1,0 +1,75 @@
+"""Local clock times: from UTC, and across a change of summer time.
+
+Most files give a local time without its zone, and not every device follows summer time. So a
+change is only a possibility, which the caller tests against the times that it has.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+YEARS = range(1900, 2200)
+"""A start outside these is a placeholder or damage."""
+HOUR_S = 3600
+
+_ZONES = (
+    "Europe/Berlin", "Europe/London", "Europe/Helsinki",
+    "America/New_York", "Australia/Sydney", "Pacific/Auckland",
+)  # fmt: skip
+"""One for each of the common rules, for a file that was recorded in another zone than this PC's."""
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_STEP = timedelta(minutes=30)
+
+
+@dataclass(frozen=True)
+class ClockChange:
+    at: datetime
+    """What the clock shows as it jumps."""
+    jump_s: float
+    """Positive where summer time begins."""
+    here: bool
+    """Whether it is the rule of this PC's zone."""
+
+    def readings(self, moment: datetime) -> list[datetime]:
+        """`moment` on the clock as it ran before: none in a skipped hour, two in a repeated one."""
+        later = moment - timedelta(seconds=self.jump_s)
+        return [moment] * (moment < self.at) + [later] * (later >= self.at)
+
+
+def from_unix(seconds: float) -> tuple[datetime | None, datetime | None]:
+    """The moment on this PC's clock, and in UTC. Both are None for a placeholder such as zero."""
+    with suppress(OverflowError, OSError, ValueError):
+        moment = _EPOCH + timedelta(seconds=seconds)
+        if 1980 <= moment.year < YEARS.stop:
+            return moment.astimezone().replace(tzinfo=None), moment
+    return None, None
+
+
+def clock_changes(first: datetime, last: datetime) -> list[ClockChange]:
+    """The changes that a clock can have made between two local times; this PC's come first."""
+    zones: list[tzinfo | None] = [None]
+    for name in _ZONES:
+        with suppress(ZoneInfoNotFoundError):
+            zones.append(ZoneInfo(name))
+    found: dict[tuple[datetime, float], ClockChange] = {}
+    for zone in zones:
+        with suppress(OverflowError, OSError, ValueError):  # Windows knows no time before 1970
+            for at, jump_s in _changes_in(zone, first, min(last, first + timedelta(days=15))):
+                found.setdefault((at, jump_s), ClockChange(at, jump_s, zone is None))
+    return list(found.values())
+
+
+def _changes_in(
+    zone: tzinfo | None, first: datetime, last: datetime
+) -> Iterator[tuple[datetime, float]]:
+    moment = first.replace(minute=0, second=0, microsecond=0, tzinfo=UTC) - timedelta(days=1)
+    before = moment.astimezone(zone).replace(tzinfo=None)
+    while before <= last + 2 * _STEP:
+        moment += _STEP
+        shown = moment.astimezone(zone).replace(tzinfo=None)
+        at = before + _STEP
+        if shown != at and first < at and min(shown, at) <= last:
+            yield at, (shown - at).total_seconds()
+        before = shown
