@@ -91,10 +91,7 @@ class NiSource(Source):
         if driver:
             with suppress(driver.api.errors.Error):
                 if task is not None:
-                    try:
-                        task.close()
-                    finally:
-                        task._handle = None  # else a failed close warns when it is collected
+                    task.close()
             driver.close()
 
     def _new_task(self, driver: Driver) -> Any:
@@ -104,8 +101,8 @@ class NiSource(Source):
         self._task = driver.api.Task(self._session, grpc_options=driver.options(self._session))
         if not self._task.channel_names:
             return self._task
-        self._task.close()
-        self._task = None
+        stale, self._task = self._task, None
+        stale.close()
         return driver.api.Task(self._session, grpc_options=driver.options(self._session))
 
     def _add(self, label: str, driver: Driver, switchable: bool) -> OutputChannel:

@@ -111,7 +111,7 @@ class SoundCardSource(Source):
                     raise DeviceError("The sound card sent no samples", _LISTED)
                 time.sleep(READ_S / 2)
                 waited_s += READ_S / 2
-            samples, overflowed = self._stream.read(min(ready, 10 * size))
+            samples, overflowed = self._stream.read(ready)
         except self._api.PortAudioError as error:
             raise DeviceError(f"The sound card is gone ({error})", _LISTED) from None
         if overflowed:
