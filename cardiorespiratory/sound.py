@@ -68,6 +68,11 @@ class Sound:
             )
 
     def silent(self) -> ChestspotError:
+        if self.recording.triggered:
+            return self._unusable(
+                "was recorded on stand-by, and nothing triggered it",
+                "Record without --triggered, or with a lower --trigger-db.",
+            )
         return self._unusable(
             "is silent, or its samples are missing",
             "Check the microphone and its cable, or choose another channel with --sound.",

@@ -42,7 +42,8 @@ class Epochs:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.bandwidth_warnings + ("No epoch holds a snore.",) * (not len(self.spans_s))
+        none = "No epoch holds a snore." if self.valid_time_s else "No epoch holds usable sound."
+        return self.bandwidth_warnings + (none,) * (not len(self.spans_s))
 
     @property
     def bandwidth_warnings(self) -> tuple[str, ...]:

@@ -32,5 +32,6 @@ def predict_obstruction(sound: Sound, model: Model[ObstructionSettings]) -> Obst
     classes, known = model.classifier.predict(epochs.model_features), model.classifier.classes
     counts = {name: int(np.sum(classes == name)) if name in known else None for name in SEVERITIES}
     unseen = [f"The model knows no {name} epochs." for name in SEVERITIES if name not in known]
-    warnings = (*epochs.warnings, *unseen)
+    partial = ["Only the loud minutes were recorded, so quieter snores are missing."]
+    warnings = (*epochs.warnings, *unseen, *partial * sound.recording.triggered)
     return ObstructionNight(sound.recording.duration_s, epochs, classes, counts, warnings)

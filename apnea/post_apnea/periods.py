@@ -42,6 +42,8 @@ def find_periods(episodes: Episodes, classes: Words, min_silence_s: float) -> Pe
 
 def listening_time_s(episodes: Episodes) -> float:
     """The time with sound, less silences too long for an apnea: then breathing is not heard."""
+    if not len(episodes.spans_s):
+        return 0.0
     quiet_edges_s = np.sort(np.append(episodes.spans_s, episodes.heard_s)).reshape(-1, 2)
     silences_s = np.diff(quiet_edges_s)
     return max(0.0, episodes.valid_time_s - float(silences_s[silences_s > LONGEST_APNEA_S].sum()))

@@ -24,7 +24,7 @@ class PostApneaNight:
     known_classes: tuple[str, ...]
     """Those that the model was trained on."""
     periods: Periods | None
-    """None where the model knows no post-apnea sounds."""
+    """None where the model knows no post-apnea sounds, or no sound is heard."""
     valid_time_s: float
     apnea_index_per_h: float | None
     warnings: tuple[str, ...]
@@ -38,6 +38,8 @@ def predict_post_apnea(sound: Sound, model: Model[PostApneaSettings]) -> PostApn
     periods, index, warnings = None, None, []
     if "post_apnea" not in model.classifier.classes:
         warnings.append("The model was trained without post_apnea sounds, so it finds no apneas.")
+    elif not len(classes):
+        warnings.append("No breathing is heard, so no apnea can be told from it.")
     elif sound.recording.triggered:
         periods = find_periods(episodes, classes, model.settings.min_silence_s)
         warnings.append("Only the loud minutes were recorded, so there is no apnea index.")

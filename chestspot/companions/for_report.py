@@ -126,7 +126,8 @@ def _post_apnea(sound: Sound, model: Model[PostApneaSettings]) -> _Content:
     }
     note = (
         f"This second opinion counts pauses of {model.settings.min_silence_s:g} s or more that end "
-        "in a typical gasp or snore. It leaves out hypopneas, and takes no part in the RDI."
+        "in a typical gasp or snore. It misses hypopneas and apneas that end quietly, so it counts "
+        "too few. It takes no part in the RDI."
     )
     return _drawn(draw_post_apnea, night), facts, [note, _OWN_MODEL, *night.warnings]
 
@@ -134,7 +135,8 @@ def _post_apnea(sound: Sound, model: Model[PostApneaSettings]) -> _Content:
 def _obstruction(sound: Sound, model: Model[ObstructionSettings]) -> _Content:
     night = obstruction.predict_obstruction(sound, model)
     total = len(night.classes)
-    facts = {"Time with snoring": f"{total * EPOCH_S / 60:.1f} min"}
+    snoring = f"{total * EPOCH_S / 60:.1f} min" if night.epochs.valid_time_s else _UNKNOWN
+    facts = {"Time with snoring": snoring}
     if not total:
         return None, facts, list(night.warnings)
     for name, count in night.counts.items():

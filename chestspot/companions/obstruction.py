@@ -172,14 +172,14 @@ def predict(
     night = predict_obstruction(opened, loaded)
     return Findings(
         "obstruction",
-        summary_of(opened, None, obstruction_figures(night), night.warnings),
+        summary_of(opened, None, _figures(night), night.warnings),
         {"": {**span_columns(night.epochs.spans_s), "severity": night.classes}},
         lambda figure: draw_obstruction(figure, night),
         paths(path, model),
     )
 
 
-def obstruction_figures(night: ObstructionNight) -> dict[str, Any]:
+def _figures(night: ObstructionNight) -> dict[str, Any]:
     total = len(night.classes)
     return {
         "valid_time_s": night.epochs.valid_time_s,

@@ -167,14 +167,14 @@ def predict(
     }
     return Findings(
         "post-apnea",
-        summary_of(opened, None, post_apnea_figures(night), night.warnings),
+        summary_of(opened, None, _figures(night), night.warnings),
         tables,
         lambda figure: draw_post_apnea(figure, night),
         paths(path, model),
     )
 
 
-def post_apnea_figures(night: PostApneaNight) -> dict[str, Any]:
+def _figures(night: PostApneaNight) -> dict[str, Any]:
     counts = {
         name: int(np.sum(night.classes == name)) if name in night.known_classes else None
         for name in CLASSES

@@ -52,13 +52,13 @@ def snore_bands(
             "dominant": [" ".join(segment.dominant) for segment in bands.segments],
         },
     }
-    summary = summary_of(opened, chosen, snore_band_figures(bands), bands.warnings)
+    summary = summary_of(opened, chosen, _figures(bands), bands.warnings)
     return Findings(
         "snore-bands", summary, tables, lambda f: draw_snore_bands(f, bands), paths(path, settings)
     )
 
 
-def snore_band_figures(bands: SnoreBands) -> dict[str, Any]:
+def _figures(bands: SnoreBands) -> dict[str, Any]:
     unknown = [np.isnan(band).all() for band in bands.values.T]
     return {
         "segments": len(bands.segments),

@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from chestspot.figures import MUTED
+from chestspot.palette import MUTED
 
 
 def panels(figure: FigureBase, layout: str, **options: Any) -> dict[str, Axes]:

@@ -9,16 +9,16 @@ from matplotlib.figure import FigureBase
 
 from cardiorespiratory.expiration.spectra import BANDS_HZ, PASSBAND_HZ, Spectrum
 from chestspot.companions.plots.axes import panels, say
-from chestspot.figures import ACCENT, FAINT, INK, MUTED, SECOND
+from chestspot.palette import ACCENT, FAINT, SECOND, UNUSABLE
 
-_STYLES = tuple(product(("-", "--", ":"), (ACCENT, SECOND, INK, MUTED)))
+_STYLES = tuple(product(("-", "--", ":"), (ACCENT, SECOND, UNUSABLE)))
 
 
 def draw_expirations(figure: FigureBase, spectra: Sequence[Spectrum]) -> None:
     upper, lower = panels(figure, "D;P", sharex=True).values()
     if spectra:
         _mean_and_error(upper, lower, spectra, _STYLES[0], "")
-        upper.set_title(f"Mean and standard error of {len(spectra)} expirations")
+        upper.set_title(f"Mean and standard error (n = {len(spectra)}). The two bands are shaded.")
     else:
         say(upper, "No clean expiration")
     _label(upper, lower)

@@ -8,9 +8,9 @@ from apnea.obstruction.epochs import EPOCH_S, Epochs
 from apnea.obstruction.prediction import ObstructionNight
 from apnea.obstruction.pressure import LIMITS_CMH2O, SEVERITIES
 from chestspot.companions.plots.axes import panels, say, time_axis
-from chestspot.figures import ACCENT, INK, MUTED, SECOND
+from chestspot.palette import ACCENT, INK, MUTED, SECOND, UNUSABLE
 
-_COLOURS = (ACCENT, MUTED, SECOND)
+_COLOURS = (UNUSABLE, SECOND, INK)
 _BINS_S = (30, 60, 120, 300, 600, 1800, 3600)
 
 
@@ -51,7 +51,7 @@ def draw_obstruction(figure: FigureBase, night: ObstructionNight) -> None:
         below = above
     axes["E"].set_yticks(range(len(SEVERITIES)), SEVERITIES)
     axes["E"].set(title="Severity of each snore epoch", ylim=(-0.5, 2.5))
-    axes["S"].set(ylabel=f"Share of each {bin_s / 60:g} min (%)", ylim=(0, 100))
+    axes["S"].set(ylabel=f"Snoring in each {bin_s / 60:g} min (%)", ylim=(0, 100))
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     if not len(night.classes):
         say(axes["S"], "No snore epoch")

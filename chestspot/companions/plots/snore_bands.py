@@ -6,9 +6,9 @@ from matplotlib.figure import FigureBase
 
 from apnea.snore_bands.bands import BANDS_HZ, SnoreBands
 from chestspot.companions.plots.axes import panels, say, time_axis
-from chestspot.figures import ACCENT, FAINT, INK, MUTED, SECOND
+from chestspot.palette import ACCENT, FAINT, INK, MUTED, SECOND, UNUSABLE
 
-_COLOURS = (ACCENT, SECOND, INK, MUTED)
+_STYLES = ((ACCENT, "-"), (SECOND, "-"), (UNUSABLE, "-"), (INK, ":"))
 
 
 def draw_snore_bands(figure: FigureBase, bands: SnoreBands) -> None:
@@ -39,9 +39,9 @@ def _loudest_segment(axes: Axes, bands: SnoreBands) -> None:
     segment = max(bands.segments, key=lambda s: s.loud_s * np.nan_to_num(s.rise_db).max())
     times_s = bands.times_s
     shown = (times_s >= segment.onset_s) & (times_s < segment.onset_s + segment.duration_s)
-    for name, values, colour in zip(BANDS_HZ, bands.values[shown].T, _COLOURS, strict=True):
+    for name, values, (colour, line) in zip(BANDS_HZ, bands.values[shown].T, _STYLES, strict=True):
         if (values > 0).any():
-            axes.semilogy(times_s[shown], values, color=colour, lw=1, label=name)
+            axes.semilogy(times_s[shown], values, color=colour, ls=line, lw=1, label=name)
     axes.set_title("The loudest segment", loc="left")
     if axes.lines:
         place = {"bbox_to_anchor": (1, 1), "borderaxespad": 0, "columnspacing": 1}
@@ -53,6 +53,6 @@ def _rises(axes: Axes, bands: SnoreBands) -> None:
     names = [f"{name}\n{low / 1000:g}-{high / 1000:g}" for name, (low, high) in BANDS_HZ.items()]
     bars = axes.bar(names, np.nan_to_num(bands.rise_db), color=colours, edgecolor=MUTED, lw=0.5)
     axes.bar_label(bars, ["?" if np.isnan(db) else f"{db:z.0f}" for db in bands.rise_db])
-    axes.margins(y=0.12)
+    axes.set_ylim(min(0, *bars.datavalues), 1.15 * max(10, *bars.datavalues))
     dominant = ", ".join(bands.dominant) or "none"
     axes.set(title=f"Dominant: {dominant}", xlabel="Band (kHz)", ylabel="Mean rise (dB)")
