@@ -18,6 +18,7 @@ from acquisition.stored import AGAIN, Read, StoredRecording, cut_off, from_frame
 from acquisition.wav import numbered_channels
 
 _PROBE_FRAMES = 256
+_ADPCM_BLOCK_FRAMES = 4096
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +46,7 @@ def open_audio(path: Path) -> AudioRecording:
     """Read the header of a sound file. A cut-off file gives what it holds and a warning."""
     with _sound_file(path) as file:
         promised, rate_hz, count, log = file.frames, file.samplerate, file.channels, file.extra_info
-        is_flac, seekable = file.format == "FLAC", file.seekable()
+        is_flac, coding, seekable = file.format == "FLAC", file.subtype, file.seekable()
     if not seekable:
         raise ChestspotError(f"{path} has a telephone coding. Export it as uncompressed WAV.")
     limits.check_rate(path, rate_hz)
@@ -53,6 +54,8 @@ def open_audio(path: Path) -> AudioRecording:
     # libsndfile shortens a WAV to what the file holds and says so only in its log.
     sizes = re.findall(r"(?mi)^ *(?:data|riff|rifx) *: (\d+) \(should be (\d+)\)", log)
     shortened = frames < promised or any(int(stated) > int(held) for stated, held in sizes)
+    if shortened and "ADPCM" in coding:  # libsndfile makes up the rest of the last block
+        frames -= _ADPCM_BLOCK_FRAMES
     return AudioRecording(
         path=path,
         channels=numbered_channels(count, rate_hz),

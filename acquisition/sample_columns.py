@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -63,7 +64,8 @@ def find_columns(lines: Sequence[str], path: Path) -> Columns | None:
         c for c in numeric if kinds[c] or not re.match("(?i)comment|note|event|mark", header[c])
     ]
     mark = _decimal_mark([row[c] for row in rows for c in numeric], separator, path)
-    dialect = Dialect(path, separator, mark, header, tuple(numeric))
+    lone = width == 1 and any(all(pair) for pair in pairwise(lines[first:]))
+    dialect = Dialect(path, separator, mark, header, tuple(numeric), lone=lone)
 
     times = [c for c in numeric if kinds[c] and time_unit_s(headings[c]) is not None]
     clocks = [column for column, kind in enumerate(kinds) if kind == "clock"]

@@ -40,9 +40,13 @@ class Dialect:
     """Whether the times are clock times."""
     ragged: bool = False
     """Whether rows may leave out their last cells or add more, as LabVIEW's do."""
+    lone: bool = False
+    """Whether an empty line is an empty cell, as in a single column that is not double-spaced."""
 
     def parse(self, text: str, line: int) -> NDArray[np.float64]:
         """Shape (rows, columns), with NaN for an empty cell. `line` numbers the first."""
+        if self.lone and (text.startswith("\n") or "\n\n" in text):
+            text = re.sub(r"(?m)^\n", "nan\n", text)
         rows = self._plain(text)
         if rows is None:
             rows = np.array(list(self._each_row(text, line))).reshape(-1, len(self.columns))

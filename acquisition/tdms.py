@@ -1,6 +1,7 @@
 """Read NI TDMS files. Each channel has its own rate, start and length."""
 
 import re
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -27,12 +28,12 @@ from acquisition.stored import (
     no_rate,
     no_samples,
 )
-from acquisition.tdms_layout import Layout, guarded, read_layout
+from acquisition.tdms_layout import Layout, guarded, read_layout, unix_seconds
 from acquisition.text import printable
 from acquisition.time_column import time_unit_s
 
-_UNIX_EPOCH_S = 2_082_844_800
-"""TDMS counts seconds from 1904."""
+_PAUSE_S, _DRIFT = 0.5, 1e-3
+"""A write that starts this much later than the last one's samples end follows a pause."""
 _MOST_SCALES = 100
 _CHANNEL_PATH = re.compile(r"/'((?:[^']|'')*)'/'((?:[^']|'')*)'")
 
@@ -48,6 +49,25 @@ class _Signal:
     """Zero where the file does not tell."""
     unix_s: float | None = None
     onset_s: float = 0.0
+    resumes: tuple[tuple[int, int], ...] = ((0, 0),)
+    """For the start and each end of a pause: the stored sample, and its place on the time axis."""
+
+    @property
+    def end_s(self) -> float:
+        first, place = self.resumes[-1]
+        return self.onset_s + (place + self.samples - first) / self.rate_hz
+
+    def placements(self, span: Span) -> Iterator[tuple[Span, int]]:
+        """The gapless stretches that a span touches."""
+        onset = round(self.onset_s * self.rate_hz)
+        low, high = (
+            bisect_right(self.resumes, sample - onset, key=lambda resume: resume[1])
+            for sample in (span.first, span.end)
+        )
+        for number in range(max(0, low - 1), high):
+            first, place = self.resumes[number]
+            end = self.resumes[number + 1][0] if number + 1 < len(self.resumes) else self.samples
+            yield Span(span.channel, first, end), onset + place
 
     def read(
         self, file: BinaryIO, layout: Layout, edges: NDArray[np.int64], first: int, end: int
@@ -79,12 +99,12 @@ class TdmsRecording(StoredRecording):
                 for signal, span in zip(signals, spans, strict=True)
             ]
 
-        def place(index: int) -> tuple[Span, int]:
-            signal = self.signals[index]
-            return Span(index, 0, signal.samples), round(signal.onset_s * signal.rate_hz)
+        def read(span: Span) -> Floats:
+            placements = self.signals[span.channel].placements(span)
+            return gather([span], ((stored, {span.channel: x}.get) for x in placements))[0]
 
         with self.path.open("rb") as file:
-            yield lambda spans: gather(spans, [(stored, place)])
+            yield lambda spans: list(map(read, spans))
 
 
 def open_tdms(path: Path, rate_hz: float | None) -> TdmsRecording:
@@ -102,12 +122,12 @@ def open_tdms(path: Path, rate_hz: float | None) -> TdmsRecording:
         for signal in found
         if signal is not clocks.get(signal.group)
     ]
-    signals = [signal for signal in found if signal.rate_hz]
+    signals = [_with_pauses(signal, layout, path) for signal in found if signal.rate_hz]
     if not signals:
         raise no_rate(path, "wf_increment and no even time channel") if found else no_samples(path)
     zero_s = min((s.unix_s for s in signals if s.unix_s), default=0.0)
     signals = [replace(s, onset_s=(s.unix_s or zero_s) - zero_s) for s in signals]
-    duration_s = max(s.onset_s + s.samples / s.rate_hz for s in signals)
+    duration_s = max(signal.end_s for signal in signals)
     limits.check_missing(path, duration_s, max(s.samples / s.rate_hz for s in signals))
     warnings = [cut_off(duration_s)] * cut
     if rateless := [f"{s.group}/{s.name}" for s in found if not s.rate_hz]:
@@ -144,10 +164,9 @@ def _signal(path: str, layout: Layout, properties: dict[str, dict[str, Any]]) ->
             raise ValueError("too many scales")
     scaling = need("nptdms.scaling", extra="formats", purpose="Reading TDMS").get_scaling(*levels)
     given = levels[2] | levels[1] | levels[0]
-    step_s, stamp, unix_s = float(given.get("wf_increment", 0)), given.get("wf_start_time"), None
-    if stamp is not None and hasattr(stamp, "second_fractions"):
-        unix_s = int(stamp.seconds) - _UNIX_EPOCH_S + int(stamp.second_fractions) / 2**64
-        unix_s += float(given.get("wf_start_offset", 0))
+    step_s, stamps = float(given.get("wf_increment", 0)), layout.stamps.get(path)
+    unix_s = stamps[1] if stamps else unix_seconds(given.get("wf_start_time"))
+    unix_s += float(given.get("wf_start_offset", 0))
     group, name = (_name(part) for part in found.groups())
     return _Signal(
         path,
@@ -156,8 +175,22 @@ def _signal(path: str, layout: Layout, properties: dict[str, dict[str, Any]]) ->
         int(layout.edges(path)[-1]),
         scaling,
         float(f"{1 / step_s:.12g}") if 0 < step_s < 1e6 else 0.0,
-        unix_s if unix_s and from_unix(unix_s)[0] else None,
+        unix_s if from_unix(unix_s)[0] else None,
     )
+
+
+def _with_pauses(signal: _Signal, layout: Layout, path: Path) -> _Signal:
+    limits.check_rate(path, signal.rate_hz)
+    positions, times_s = np.reshape(layout.stamps.get(signal.path, ()), (-1, 2)).T
+    firsts = layout.edges(signal.path)[layout.positions.searchsorted(positions)]
+    firsts[:1] = 0
+    steps_s = np.diff(times_s)
+    late_s = steps_s - np.diff(firsts) / signal.rate_hz
+    paused = (late_s > _PAUSE_S + _DRIFT * steps_s) & (firsts[1:] < signal.samples)
+    limits.check_gap_count(path, int(paused.sum()))
+    firsts, skipped = firsts[1:][paused], np.rint(np.cumsum(late_s[paused]) * signal.rate_hz)
+    places = firsts + skipped.astype(np.int64)
+    return replace(signal, resumes=((0, 0), *zip(firsts.tolist(), places.tolist(), strict=True)))
 
 
 def _name(quoted: str) -> str:

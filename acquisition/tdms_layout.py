@@ -6,6 +6,7 @@ night in one, so this module turns its list of segments into a compact index to 
 
 import io
 import logging
+import math
 import struct
 from array import array
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,7 @@ from numpy.typing import NDArray
 from acquisition import limits
 from acquisition.errors import ChestspotError
 from acquisition.extras import need
+from acquisition.local_time import from_unix
 from acquisition.stored import AGAIN, no_samples, read_bytes
 
 MARK = b"TDSm"
@@ -28,6 +30,8 @@ _LEAD_IN_BYTES = 28
 _INTERLEAVED, _BIG_ENDIAN = 1 << 5, 1 << 6
 _LARGEST_METADATA_BYTES = 2**24
 _MOST_SHAPES = 100_000
+_UNIX_EPOCH_S = 2_082_844_800
+"""TDMS counts seconds from 1904."""
 
 
 class Slot(NamedTuple):
@@ -52,6 +56,8 @@ class Layout:
     shape_numbers: NDArray[np.int64]
     shapes: list[dict[str, Slot]]
     """By a channel's path in the file. Segments that are laid out alike share one."""
+    stamps: dict[str, "array[float]"]
+    """Each start time that a channel was given: where in the file, and seconds since 1970."""
 
     def edges(self, channel: str) -> NDArray[np.int64]:
         """The number of the channel's first sample in each segment, and then their count."""
@@ -117,9 +123,7 @@ def read_layout(path: Path) -> tuple[Layout, dict[str, dict[str, Any]], bool]:
         if not file.size:
             raise no_samples(path)
         file.seek(0)
-        # Given a path, npTDMS would believe a .tdms_index beside it, which can be out of date.
-        reader = need("nptdms.reader", extra="formats", purpose="Reading TDMS").TdmsReader(file)
-        reader.read_metadata()
+        reader, stamps = _read_metadata(file)
         segments = reader._segments
         cut = file.size < file_bytes or segments[-1].segment_incomplete
         properties = {name: dict(x.properties) for name, x in reader.object_metadata.items()}
@@ -133,7 +137,36 @@ def read_layout(path: Path) -> tuple[Layout, dict[str, dict[str, Any]], bool]:
                 _check_segments(path, len(shapes), _MOST_SHAPES)
             positions.append(segment.data_position)
             numbers.append(number)
-    return Layout(np.array(positions), np.array(numbers), list(map(dict, shapes))), properties, cut
+    layout = Layout(np.array(positions), np.array(numbers), list(map(dict, shapes)), stamps)
+    return layout, properties, cut
+
+
+def unix_seconds(stamp: Any) -> float:
+    """NaN for a property that is no time, and for a placeholder such as zero."""
+    if not hasattr(stamp, "second_fractions"):
+        return math.nan
+    unix_s = int(stamp.seconds) - _UNIX_EPOCH_S + int(stamp.second_fractions) / 2**64
+    return unix_s if from_unix(unix_s)[0] else math.nan
+
+
+def _read_metadata(file: _Start) -> tuple[Any, dict[str, "array[float]"]]:
+    """npTDMS keeps a property's last value, but a log can state its start anew with each write."""
+    # Given a path, npTDMS would believe a .tdms_index beside it, which can be out of date.
+    reader = need("nptdms.reader", extra="formats", purpose="Reading TDMS").TdmsReader(file)
+    update, stamps = reader._update_object_properties, dict[str, "array[float]"]()
+
+    def note(changed: dict[str, list[tuple[str, Any]]] | None, *others: Any) -> None:
+        for name, pairs in (changed or {}).items():
+            if not math.isnan(unix_s := unix_seconds(dict(pairs).get("wf_start_time"))):
+                known = stamps.setdefault(name, array("d"))
+                if not known or known[-1] != unix_s:
+                    known.extend((file.tell(), unix_s))
+        update(changed, *others)
+
+    reader._update_object_properties = note
+    reader.read_metadata()
+    del reader._update_object_properties
+    return reader, stamps
 
 
 def _sound_bytes(file: _Start, path: Path) -> int:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from acquisition.errors import ChestspotError
+from acquisition.limits import LARGEST_HEADER_MB
 from acquisition.text import decode, read_whole
 
 T = TypeVar("T")
@@ -23,7 +24,7 @@ def load_toml(
     """Check the optional `format_version`, and `build` from the rest. Errors name the file."""
     path = Path(path)
     blank = path.is_file() and path.stat().st_size == 0
-    text = "" if blank else decode(read_whole(path, limit_mb=1, what=what), path)
+    text = "" if blank else decode(read_whole(path, limit_mb=LARGEST_HEADER_MB, what=what), path)
     try:
         tables = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
         check_version(tables.pop("format_version", version), version)

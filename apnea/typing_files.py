@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from acquisition.errors import ChestspotError
+from acquisition.limits import LARGEST_MODEL_MB
 from acquisition.text import decode, read_whole
 from acquisition.toml_files import check_version
 from apnea.characteristics import NAMES
@@ -48,7 +49,7 @@ def shipped_model() -> TypingModel:
 def load_model(path: str | PathLike[str]) -> TypingModel:
     """A lab's model. The shipped one stands in for the channels that it was not fitted on."""
     path = Path(path)
-    text = decode(read_whole(path, limit_mb=10, what="typing model"), path)
+    text = decode(read_whole(path, limit_mb=LARGEST_MODEL_MB, what="typing model"), path)
     try:
         return shipped_model() | _from_json(text)
     except ChestspotError as error:

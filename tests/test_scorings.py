@@ -1,11 +1,12 @@
 """Each format of scoring, in the layout of its exports. The real ones are in test_accuracy.py."""
 
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 
 import edfio
 import openpyxl
 import pytest
 
+from acquisition.local_time import ClockChange
 from apnea.psg.reading import read_scoring
 from apnea.psg.vocabulary import Vocabulary, load_vocabulary
 from chestspot import ChestspotError
@@ -261,3 +262,42 @@ def test_a_table_as_people_save_it(read, text):
 def test_clock_times_cross_midnight(read):
     scoring = read("start,end,type\n23:59:50,00:00:10,Hypopnea\n00:10:00,00:10:15,Apnea\n")
     assert listed(scoring) == [(0, 20, "hypopnea"), (610, 15, "unclassified")]
+
+
+def wall_clock(first, jump_at_s, jump_s, form):
+    def shown(time_s):
+        return f"{first + timedelta(seconds=time_s + jump_s * (time_s >= jump_at_s)):{form}}"
+
+    return shown
+
+
+CHANGES = [
+    (datetime(2025, 3, 29, 23, 30), 9000, 3600),
+    (datetime(2025, 10, 26, 0, 30), 9000, -3600),
+]
+
+
+@pytest.mark.parametrize("form", ["%d.%m.%Y %H:%M:%S", "%H:%M:%S"])
+@pytest.mark.parametrize("follows", [True, False])
+@pytest.mark.parametrize(("first", "at_s", "jump_s"), CHANGES)
+def test_a_change_of_summer_time_is_taken_out_if_the_rows_show_it(
+    read, first, at_s, jump_s, follows, form
+):
+    shown = wall_clock(first, at_s, jump_s * follows, form)
+    events = [(onset_s, 20, "hypopnea") for onset_s in (100, 7000, 8990, 9500, 13_000)]
+    rows = sorted([*events, *((onset_s, 30, "N2") for onset_s in range(0, 14_400, 30))])
+    text = "".join(f"{shown(s)},{shown(s + length)},{label}\n" for s, length, label in rows)
+    scoring = read("start,end,type\n" + text)
+    assert (listed(scoring), scoring.hypnogram.sleep_s) == (events, 14_400)
+    assert any("read with a change of summer time" in x for x in scoring.warnings) == follows
+
+
+@pytest.mark.parametrize(("first", "at_s", "jump_s"), CHANGES)
+def test_sparse_events_follow_the_summer_time_of_this_pc(read, monkeypatch, first, at_s, jump_s):
+    change = ClockChange(first + timedelta(seconds=at_s), jump_s, here=True)
+    monkeypatch.setattr("apnea.psg.formats.summer_time.clock_changes", lambda *_: [change])
+    shown = wall_clock(first, at_s, jump_s, "%d.%m.%Y %H:%M:%S,000")
+    onsets_s = (100, 8990, 9900, 13_000)
+    rows = "".join(f"{shown(s)}-{shown(s + 20)[11:]}; 20;Hypopnea\n" for s in onsets_s)
+    scoring = read(f"Signal ID: Flow\nStart Time: {first}\n\n{rows}")
+    assert listed(scoring) == [(onset_s, 20, "hypopnea") for onset_s in onsets_s]

@@ -11,8 +11,8 @@ from statistics import median
 import numpy as np
 
 from acquisition.errors import ChestspotError
+from acquisition.limits import LONGEST_SCORING_S
 from acquisition.text import printable
-from apnea.psg.clock import DAY_S
 from apnea.psg.formats.export import EPOCH_S, Entry, Export
 from apnea.psg.hypnogram import Hypnogram, Stage
 from apnea.psg.scoring import ASSUMED_DURATION_S, ScoredEvent, Scoring
@@ -26,14 +26,13 @@ from apnea.psg.vocabulary import (
 )
 
 _CODE = re.compile(r"(-?\d+)(?:[.,]0+)?")
-_LATEST_S = 14 * DAY_S
 _RERA_AROUSAL_S = 5.0
 _LABELS_IN_A_WARNING = 12
 
 
 def interpret(export: Export, path: Path, vocabulary: Vocabulary) -> Scoring:
     if any(
-        abs(e.onset_s) > _LATEST_S or not 0 <= (e.duration_s or 0) <= _LATEST_S
+        abs(e.onset_s) > LONGEST_SCORING_S or not 0 <= (e.duration_s or 0) <= LONGEST_SCORING_S
         for e in export.entries
     ):
         raise ChestspotError(

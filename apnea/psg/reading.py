@@ -7,6 +7,7 @@ from pathlib import Path
 
 from acquisition.edf_header import is_edf
 from acquisition.errors import ChestspotError
+from acquisition.limits import LARGEST_SCORING_MB
 from acquisition.tables import is_workbook
 from acquisition.text import decode, read_start, read_whole
 from apnea.psg.formats.domino import is_domino, read_domino
@@ -18,8 +19,6 @@ from apnea.psg.formats.xml_exports import read_xml
 from apnea.psg.interpretation import interpret
 from apnea.psg.scoring import Scoring
 from apnea.psg.vocabulary import Vocabulary
-
-LARGEST_SCORING_MB = 100
 
 FilePath = str | PathLike[str]
 

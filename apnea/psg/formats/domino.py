@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from acquisition.errors import ChestspotError
+from acquisition.limits import check_rows
 from acquisition.stamps import Stamp, parse_stamp
 from acquisition.text import printable
 from apnea.psg.clock import DAY_S, Start
@@ -19,6 +20,7 @@ def is_domino(text: str) -> bool:
 
 
 def read_domino(text: str, path: Path) -> Export:
+    check_rows(path, text.count("\n"))
     lines = [
         (number, line.strip()) for number, line in enumerate(text.split("\n"), 1) if line.strip()
     ]
@@ -38,23 +40,29 @@ def read_domino(text: str, path: Path) -> Export:
 
     stated = parse_stamp(facts["Start Time"])
     start = start_of(stated) if stated else None
-    onsets_s: list[float] = []
-    if rows:
-        try:
-            first, onsets_s = place([stamp for stamp, *_ in rows], day_first=True)
-        except ChestspotError as error:
-            raise ChestspotError(f"{path}: {error}") from None
-        # The header's date follows the PC's locale, so only its time of day is taken.
-        lead_s = 0.0
-        if stated:
-            lead_s, _ = first.seconds_after(Start.at(None, stated.seconds), near_s=DAY_S / 2 - 60)
-        start, onsets_s = first.later(-lead_s), [onset_s + lead_s for onset_s in onsets_s]
-    entries = [
-        Entry(onset_s, duration_s, label, _OWN_MEANINGS.get(label.casefold()), staging)
-        for onset_s, (_, duration_s, label, staging) in zip(onsets_s, rows, strict=True)
-    ]
     listed = "flow" in facts["Signal ID"].casefold()
-    return Export("domino", entries, start, stated is not None, None, listed)
+    if not rows:
+        return Export("domino", [], start, stated is not None, None, listed)
+    try:
+        placed = place([stamp for stamp, *_ in rows], day_first=True)
+    except ChestspotError as error:
+        raise ChestspotError(f"{path}: {error}") from None
+    # The header's date follows the PC's locale, so only its time of day is taken.
+    first, lead_s = placed.start, 0.0
+    if stated:
+        lead_s, _ = first.seconds_after(Start.at(None, stated.seconds), near_s=DAY_S / 2 - 60)
+    entries = [
+        Entry(
+            placed.onsets_s[number] + lead_s,
+            length_s if staging else round(placed.length_s(number, length_s), 6),
+            label,
+            _OWN_MEANINGS.get(label.casefold()),
+            staging,
+        )
+        for number, (_, length_s, label, staging) in enumerate(rows)
+    ]
+    start = first.later(-lead_s)
+    return Export("domino", entries, start, stated is not None, None, listed, [*placed.warnings])
 
 
 def _row(line: str, epoch_s: float) -> tuple[Stamp, float, str, bool] | None:

@@ -7,6 +7,7 @@ from acquisition.errors import ChestspotError
 from acquisition.limits import LONGEST_SCORING_S
 from acquisition.stamps import Stamp
 from apnea.psg.clock import DAY_S, Start
+from apnea.psg.formats.summer_time import Placed, without_jump
 
 _SHORTEST_DAY_BREAK_S = 3 * 3600
 
@@ -17,10 +18,14 @@ def start_of(stamp: Stamp) -> Start:
     return Start.at(days.pop() if len(days) == 1 else None, stamp.seconds)
 
 
-def place(stamps: Sequence[Stamp], *, day_first: bool = False) -> tuple[Start, list[float]]:
+def place(stamps: Sequence[Stamp], *, day_first: bool = False) -> Placed:
     """The earliest stamp, and each one's seconds after it. They may come in any order."""
-    if not all(stamp.days for stamp in stamps):
-        return _place_times(stamps)
+    dated = all(stamp.days for stamp in stamps)
+    start, shown_s = _place_dates(stamps, day_first) if dated else _place_times(stamps)
+    return Placed(start, shown_s) if stamps[0].has_zone else without_jump(start, shown_s)
+
+
+def _place_dates(stamps: Sequence[Stamp], day_first: bool) -> tuple[Start, list[float]]:
     readings = []
     for order in ("dmy", "mdy"):
         if all(order in stamp.days for stamp in stamps):
@@ -51,7 +56,7 @@ def on_twelve_hour_clock(stamps: Sequence[Stamp]) -> bool:
 def _place_times(stamps: Sequence[Stamp]) -> tuple[Start, list[float]]:
     """Without dates, the night begins after the longest break on the clock face."""
     turn_s = DAY_S // 2 if on_twelve_hour_clock(stamps) else DAY_S
-    times_s = [stamp.seconds % turn_s for stamp in stamps]
+    times_s = [(stamp.seconds - stamp.zone_s + stamps[0].zone_s) % turn_s for stamp in stamps]
     ordered = sorted(times_s)
     break_s, zero_s = max(
         ((time_s - before_s) % turn_s, time_s)

@@ -1,9 +1,12 @@
 """The onsets and durations of a scoring table, from seconds, clock times or epoch numbers."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from acquisition.errors import ChestspotError
+from acquisition.limits import LONGEST_SCORING_S
 from acquisition.stamps import Stamp, parse_stamp
 from acquisition.table_numbers import Numbers, split_number
 from acquisition.tables import Row, Table
@@ -14,7 +17,6 @@ from apnea.psg.formats.export import EPOCH_S
 from apnea.psg.formats.stamps import on_twelve_hour_clock, place
 
 _COLONS = re.compile(r"(?:0\+)?(?:(\d{1,3}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?)")
-_LATEST_S = 14 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,9 @@ class TimeColumns:
     def __init__(self, table: Table, columns: Columns, units: Row, *, day_first: bool) -> None:
         """`units` is the row of units under the header, or an empty one."""
         self._table, self._columns, self._day_first = table, columns, day_first
-        largest = {columns.onset: _LATEST_S, columns.end: _LATEST_S, columns.duration: DAY_S}
+        largest = dict.fromkeys((columns.onset, columns.end), LONGEST_SCORING_S) | {
+            columns.duration: DAY_S
+        }
         self._units_s = {c: unit_s(table.header[c], units[c]) or 1.0 for c in largest}
         self._numbers = Numbers(
             table, {columns.epoch: 1e5} | {c: s / self._units_s[c] for c, s in largest.items()}
@@ -72,18 +76,28 @@ class TimeColumns:
                 "original export, or format the column as hh:mm:ss.",
             )
         try:
-            start, onsets_s = place(stamps, day_first=self._day_first)
+            placed = place(stamps, day_first=self._day_first)
         except ChestspotError as error:
             raise ChestspotError(f"{table.path}: {error}") from None
         twelve = on_twelve_hour_clock(stamps)
+        turn_s = DAY_S // 2 if twelve else DAY_S
+
+        def until_s(number: int, row: Row, column: int) -> float:
+            onset, until = stamps[number], self._stamp(row, column)
+            shown_s = (until.seconds - until.zone_s - onset.seconds + onset.zone_s) % turn_s
+            length_s = placed.length_s(number, shown_s)
+            return length_s - turn_s * (length_s > 0.9 * turn_s)
+
         durations_s = [
-            self._duration_s(row, stamp, DAY_S // 2 if twelve else DAY_S)
-            for row, stamp in zip(table.rows, stamps, strict=True)
+            self._duration_s(row, partial(until_s, number)) for number, row in enumerate(table.rows)
         ]
         warning = "The times are on a 12-hour clock without AM and PM, and are read as a night."
-        return Times(onsets_s, durations_s, start, [warning] * twelve)
+        return Times(
+            placed.onsets_s, durations_s, placed.start, [warning] * twelve + [*placed.warnings]
+        )
 
-    def _duration_s(self, row: Row, onset: float | Stamp, turn_s: int = DAY_S) -> float | None:
+    def _duration_s(self, row: Row, onset: float | Callable[[Row, int], float]) -> float | None:
+        """`onset` is in seconds or, for clock times, gives the seconds until a row's end."""
         duration, end = self._columns.duration, self._columns.end
         if duration is not None and row[duration]:
             length_s = self._seconds(row, duration)
@@ -91,10 +105,8 @@ class TimeColumns:
             return None
         elif row[end].startswith("+"):
             length_s = self._seconds(row, end)
-        elif isinstance(onset, Stamp):
-            until = self._stamp(row, end)
-            length_s = (until.seconds - until.zone_s - onset.seconds + onset.zone_s) % turn_s
-            length_s -= turn_s if length_s > 0.9 * turn_s else 0
+        elif callable(onset):
+            length_s = onset(row, end)
         else:
             length_s = self._seconds(row, end) - onset
         if length_s < 0:
