@@ -1,10 +1,11 @@
-"""Every target of docs/accuracy.md, measured by the code behind `chestspot bench validate`."""
+"""Every target of accuracy in the docs, measured by the code behind `chestspot bench validate`."""
 
 import math
 
 import pytest
 
 from bench.figure import Figure
+from bench.validation import companion_cohorts
 from bench.validation.scorings import scripted_figures
 from bench.validation.suite import GROUPS
 
@@ -21,6 +22,9 @@ TARGETS = {
     "shallow": 1,
     "scorings": 1,
     "clock": 4,
+    "snore-bands": 1,
+    "episodes": 1,
+    "phases": 1,
 }
 
 
@@ -34,6 +38,20 @@ def test_the_group_meets_its_targets(group, request):
 
 def test_every_fourth_scripted_night_through_cohort(data):
     assert [f.met for f in scripted_figures(data, every=4)] == [True, True, None, None]
+
+
+@pytest.mark.parametrize(
+    ("measure", "size", "targets"),
+    [
+        (companion_cohorts.post_apnea_figures, (3, 1200), 3),
+        (companion_cohorts.obstruction_figures, (3, 360), 6),
+        (companion_cohorts.direction_figures, (2,), 2),
+    ],
+)
+def test_a_small_simulated_cohort_meets_the_companion_targets(measure, size, targets):
+    figures = [figure for figure in measure(*size) if figure.met is not None]
+    assert len(figures) == targets
+    assert [figure for figure in figures if not figure.met] == []
 
 
 def test_a_figure_outside_its_target_or_unknown_is_not_met():

@@ -14,6 +14,7 @@ from apnea.learning.mixtures import fit_mixtures
 from apnea.obstruction.epochs import ObstructionSettings, extract_epochs
 from apnea.post_apnea.episodes import PAPER_FRAME_FEATURES, Episodes, extract_episodes
 from apnea.post_apnea.segmentation import PostApneaSettings
+from apnea.snore_bands.bands import find_snore_bands
 from bench.figure import Figure
 from bench.validation.data import percent, read_table
 from cardiorespiratory.expiration.phases import find_phases
@@ -28,6 +29,14 @@ class _Clip:
     episodes: Episodes
     label: str
     source: str
+
+
+def snore_band_figures(data: Path) -> Iterator[Figure]:
+    rows = read_table(data / "bedroom/truth.csv", "file", "label")
+    snores = [row["file"] for row in rows if row["label"] == "snoring"]
+    found = [find_snore_bands(_sound(data / "bedroom" / name)) for name in snores]
+    spared = percent([not bands.beeps_hz for bands in found])
+    yield Figure("Snoring in which nothing is taken for a beep, % of clips", "real", spared, low=85)
 
 
 def episode_figures(data: Path) -> Iterator[Figure]:

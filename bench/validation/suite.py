@@ -29,6 +29,7 @@ GROUPS: dict[str, Callable[[Path], Iterator[Figure]]] = {
     "scorings": scorings.reading_figures,
     "clock": scorings.clock_figures,
     "scripted": scorings.scripted_figures,
+    "snore-bands": companions.snore_band_figures,
     "episodes": companions.episode_figures,
     "post-apnea": lambda data: companion_cohorts.post_apnea_figures(),
     "snore-epochs": companions.snore_epoch_figures,
