@@ -15,7 +15,7 @@ LONGEST_BREAK_S = 8 * 3600
 MOST_GAPS = 100_000
 MOST_MISSING_S = DAY_S
 """In a file that is over nine tenths gaps, which is what one wrong time stamp makes of it."""
-MOST_TDMS_SEGMENTS = 2_000_000
+MOST_TDMS_SEGMENTS = 500_000
 LONGEST_LINE_BYTES = 2**17
 LARGEST_HEADER_MB = 1
 """Of a WFDB header, a settings file or a vocabulary."""
@@ -24,6 +24,8 @@ LARGEST_SCORING_MB = 100
 LONGEST_SCORING_S = 14 * DAY_S
 MOST_ROWS = 300_000
 """Of a scoring or a cohort table, and the annotations of an EDF+ file."""
+MOST_CELLS = 3_000_000
+"""Of such a table, or the tags and attributes of an XML file. Each takes memory of its own."""
 
 
 def check_channels(path: Path, count: int) -> None:
@@ -67,9 +69,10 @@ def check_missing(path: Path, duration_s: float, held_s: float) -> None:
         )
 
 
-def check_rows(path: Path, count: int) -> None:
-    if count > MOST_ROWS:
+def check_rows(path: Path, count: int, *, cells: int = 0) -> None:
+    if count > MOST_ROWS or cells > MOST_CELLS:
+        most = f"{MOST_ROWS} rows" if count > MOST_ROWS else f"{MOST_CELLS} cells or tags"
         raise ChestspotError(
-            f"{path} has over {MOST_ROWS} rows, which is the limit for a list of events, stages "
-            "or nights. Check the name, or export only the respiratory events and the stages."
+            f"{path} has over {most}, which is the limit for a list of events, stages or nights. "
+            "Check the name, or export only the respiratory events and the stages."
         )

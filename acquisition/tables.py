@@ -11,9 +11,11 @@ from itertools import islice
 from pathlib import Path
 
 from acquisition.errors import ChestspotError
+from acquisition.limits import LARGEST_SCORING_MB, check_rows
 from acquisition.text import decode, printable
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"[^<>/]{0,200}>')
 _SEPARATORS = "\t;,|"
 _HEADER_WITHIN_ROWS = 400
 EMPTY_CELLS = {"", ".", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
@@ -89,12 +91,16 @@ def bare_tables(raw: bytes, path: Path) -> Iterator[Table]:
         return
     text = decode(raw, path)
     for separator in _SEPARATORS + " ":
+        # The first also reads a single column.
+        if separator != _SEPARATORS[0] and separator not in text:
+            continue
         if rows := text_rows(text, separator, path):
             yield Table(path, [], Row(0, ()), rows, separator, not text.endswith("\n"))
 
 
 def text_rows(text: str, separator: str, path: Path) -> list[Row]:
     """The rows that hold anything, trimmed, without comment lines and code fences."""
+    check_rows(path, text.count("\n"), cells=text.count(separator))
     try:
         return list(_rows(text, separator))
     except csv.Error:
@@ -152,12 +158,13 @@ def _sheets(raw: bytes, path: Path) -> list[list[Row]]:
     from python_calamine import CalamineWorkbook
 
     try:
+        _check_size(raw, path)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         sheets = [
             book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             for name in book.sheet_names
         ]
-    except (KeyboardInterrupt, SystemExit):
+    except (ChestspotError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a panic in its Rust core is no Exception
         raise ChestspotError(
@@ -172,6 +179,28 @@ def _sheets(raw: bytes, path: Path) -> list[list[Row]]:
         ]
         for sheet in sheets
     ]
+
+
+def _check_size(raw: bytes, path: Path) -> None:
+    """A small workbook can unpack to any size, and calamine sets memory aside for empty cells."""
+    import zipfile
+
+    if not raw.startswith(b"PK"):
+        return
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > LARGEST_SCORING_MB * 10**6:
+            raise ChestspotError(
+                f"{path} unpacks to over {LARGEST_SCORING_MB} MB, which is the limit. Save the "
+                "sheet that is needed as a file of its own."
+            )
+        for name in (name for name in archive.namelist() if "worksheets/" in name):
+            sheet, rows, letters = archive.read(name), 0, b""
+            check_rows(path, sheet.count(b"</row>"), cells=sheet.count(b"</c>"))
+            for cell in _FILLED_CELL.finditer(sheet):
+                rows = max(rows, int(cell[2]))
+                letters = max(letters, cell[1].rjust(3))
+            columns = sum(max(0, x - ord("@")) * 26**n for n, x in enumerate(letters[::-1]))
+            check_rows(path, rows, cells=rows * columns)
 
 
 def _cell_text(value: object) -> str:

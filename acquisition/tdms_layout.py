@@ -82,7 +82,7 @@ class Layout:
             size = (chunks - 1) * slot.chunk_bytes + (count - 1) * slot.stride
             size += np.dtype(slot.dtype).itemsize
             raw = read_bytes(file, int(self.positions[segment]) + position, size)
-            strides = slot.chunk_bytes, slot.stride
+            strides = slot.chunk_bytes * (chunks > 1), slot.stride
             yield np.ndarray((chunks, count), slot.dtype, raw, 0, strides).reshape(-1), slot.scaler
             first += chunks * count
 

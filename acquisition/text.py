@@ -3,9 +3,11 @@
 import codecs
 import locale
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from acquisition.errors import ChestspotError
+from acquisition.limits import LARGEST_SCORING_MB, check_rows
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -13,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_PIECE_BYTES = 2**20
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 
 
@@ -37,8 +40,26 @@ def read_start(path: Path, size: int, *, what: str) -> bytes:
 
 def read_whole(path: Path, *, limit_mb: int, what: str) -> bytes:
     if path.is_file() and path.stat().st_size > limit_mb * 10**6:
-        raise ChestspotError(f"{path} is over {limit_mb} MB, so it is no {what}. Check the name.")
+        raise ChestspotError(
+            f"{path} is over {limit_mb} MB, which is the limit for a {what}. Check the name."
+        )
     return read_start(path, limit_mb * 10**6, what=what)
+
+
+def read_list(path: Path, *, what: str) -> bytes:
+    """A table or an XML file. One with too many cells or tags is refused before it is loaded."""
+    if path.is_file() and _PIECE_BYTES < path.stat().st_size <= LARGEST_SCORING_MB * 10**6:
+        lines = cells = 0
+        with suppress(OSError), path.open("rb") as file:  # read_whole words that error
+            while piece := file.read(_PIECE_BYTES):
+                lines += max(piece.count(b"\n"), piece.count(b"\r"))
+                cells += len(piece) - len(piece.translate(None, b"\t;,|<="))
+                check_rows(path, 0, cells=max(lines, cells))
+                if len(piece) == _PIECE_BYTES and not re.search(rb"[\r\n>]", piece):
+                    raise ChestspotError(
+                        f"{path} has a line of over 1 MB, so it is no {what}. Check the name."
+                    )
+    return read_whole(path, limit_mb=LARGEST_SCORING_MB, what=what)
 
 
 def decode(raw: bytes, path: Path) -> str:

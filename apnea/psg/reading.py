@@ -7,9 +7,8 @@ from pathlib import Path
 
 from acquisition.edf_header import is_edf
 from acquisition.errors import ChestspotError
-from acquisition.limits import LARGEST_SCORING_MB
 from acquisition.tables import is_workbook
-from acquisition.text import decode, read_start, read_whole
+from acquisition.text import decode, read_list, read_start
 from apnea.psg.formats.domino import is_domino, read_domino
 from apnea.psg.formats.edf_plus import read_edf_plus
 from apnea.psg.formats.export import Export
@@ -67,7 +66,7 @@ def _exports(path: Path, vocabulary: Vocabulary) -> list[Export]:
             f"{path} is a sound file or a PDF, not a scoring. Give the list of events that the "
             "PSG software exports."
         )
-    raw = read_whole(path, limit_mb=LARGEST_SCORING_MB, what="scoring")
+    raw = read_list(path, what="scoring")
     text = "" if is_workbook(raw) else decode(raw, path)
     if text.lstrip().startswith("<"):
         return [read_xml(text, path)]
