@@ -116,13 +116,13 @@ def test_a_stage_that_does_not_occur_gives_unknown_measures(sleeper, tmp_path):
 
 
 def test_a_snore_is_never_chosen(tmp_path):
-    samples, snore = breathing(), sum(tone(70 * n, 1.2) for n in range(2, 8))
-    for onset_s in (2.6, 6.6, 10.6, 14.6, 18.6):
-        samples[round(onset_s * RATE) :][: len(snore)] += 0.08 * snore
-    soundfile.write(tmp_path / "x.wav", samples, RATE)
-    found = chestspot.expiration.features(tmp_path / "x.wav")
-    assert found.summary["expirations"]["snoring"] == 5
-    assert found.tables[""]["onset_s"].min() > 20
+    """With the phases swapped, the snoring inspirations are the candidates."""
+    both = np.transpose(act(duration_s=120, snoring_s=((0, 60),)))
+    soundfile.write(tmp_path / "x.wav", both / 5, RATE)
+    (settings := tmp_path / "s.toml").write_text('phases = "swapped"\ncount = 30\n', "utf-8")
+    found = chestspot.expiration.features(tmp_path / "x.wav", settings=settings)
+    assert found.summary["expirations"]["snoring"] >= 13
+    assert found.tables[""]["onset_s"].min() > 58
 
 
 def test_the_user_can_replace_the_phases_and_choose(sleeper, tmp_path):

@@ -1,8 +1,8 @@
 import json
 from datetime import date, time
+from unittest import mock
 
 import edfio
-import librosa
 import numpy as np
 import pytest
 import soundfile
@@ -15,12 +15,26 @@ from apnea.obstruction import features
 from apnea.obstruction.epochs import ObstructionSettings, extract_epochs
 from apnea.obstruction.pressure import SEVERITIES, severity_of
 from bench.simulator.snorers import write_obstruction_cohort
-from cardiorespiratory.prediction import padded_size
+from cardiorespiratory.prediction import linear_prediction, padded_size, power_spectra
 from cardiorespiratory.sound import Sound
 from chestspot import ChestspotError
 from chestspot.companions.for_report import sections
 
 RECORDED = edfio.Recording(startdate=date(2024, 1, 1))
+
+
+@pytest.fixture(scope="module")
+def librosa():
+    """Its own code, run as plain Python: compiling it takes half a minute."""
+
+    def uncompiled(*arguments, **options):
+        return lambda function: function
+
+    with mock.patch.multiple("numba", jit=uncompiled, vectorize=uncompiled, guvectorize=uncompiled):
+        import librosa.core.audio
+        import librosa.feature.spectral
+
+        yield librosa
 
 
 def measured(samples, rate):
@@ -36,7 +50,7 @@ def test_r_indices_above_the_bandwidth_are_left_out(rate, count):
 
 
 @pytest.mark.parametrize("rate", [4000, 44100])
-def test_mean_mfccs_and_their_deltas_agree_with_librosa(rate):
+def test_mean_mfccs_and_their_deltas_agree_with_librosa(rate, librosa):
     size, order = round(0.03 * rate), max(8, 2 + round(rate / 1000))
     fading = signal.lfilter([1], [1, -0.9], noise(5 * rate)) * np.linspace(3, 0, 5 * rate)
     frames = librosa.util.frame(
@@ -52,7 +66,13 @@ def test_mean_mfccs_and_their_deltas_agree_with_librosa(rate):
     assert found == pytest.approx([*mfcc.mean(axis=1), *deltas.mean(axis=1)], abs=1e-3)
 
 
-@pytest.mark.parametrize("rate", [4000, 16000, 44100])
+def test_linear_prediction_agrees_with_librosa(librosa):
+    samples = signal.lfilter([1], [1, -1.2, 0.7], noise(20_000))
+    filters = linear_prediction(power_spectra(samples[None], padded_size(20_000, 6)), 6)[0]
+    assert filters[0] == pytest.approx(librosa.lpc(samples, order=6), abs=0.002)
+
+
+@pytest.mark.parametrize("rate", [4000, 8000, 16000, 44100])
 def test_the_formants_are_the_resonances_of_the_filter(rate):
     poles = np.exp((-np.pi * 60 + 2j * np.pi * np.array([500, -500, 1400, -1400])) / rate)
     found = measured(signal.lfilter([1], np.poly(poles).real, noise(5 * rate)), rate)

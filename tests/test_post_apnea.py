@@ -1,6 +1,5 @@
 import json
 
-import librosa
 import numpy as np
 import pytest
 import soundfile
@@ -50,14 +49,14 @@ def test_the_high_pass_is_the_convolution_with_its_taps():
     assert HighPass(RATE)(samples) == pytest.approx(expected, abs=1e-4)
 
 
-def test_linear_prediction_agrees_with_scipy_at_each_order_and_with_librosa():
+def test_linear_prediction_agrees_with_scipy_at_each_order():
     samples = resonant(20_000)
     filters, errors = linear_prediction(power_spectra(samples[None], padded_size(20_000, 6)), 6)
     lags = signal.correlate(samples, samples)[19_999:][:7]
     for order in range(1, 7):
         weights = linalg.solve_toeplitz(lags[:order], lags[1 : order + 1])
         assert errors[0, order - 1] == pytest.approx(1 - weights @ lags[1 : order + 1] / lags[0])
-    assert filters[0] == pytest.approx(librosa.lpc(samples, order=6), abs=0.002)
+    assert filters[0] == pytest.approx([1, *-weights])
 
 
 def test_the_decay_of_an_exponential_error_curve_is_its_time_constant():

@@ -20,7 +20,7 @@ MEL_FILTERS = 26
 COEFFICIENTS = 12
 
 _LOWEST_FORMANT_HZ = 90.0
-_WIDEST_FORMANT_HZ = 700.0
+_WIDEST_FORMANT_HZ = 400.0  # wider poles only model the slope of the spectrum
 _EMPHASIS_HZ = 50.0
 
 

@@ -18,7 +18,7 @@ from chestspot import ChestspotError
 SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "ms": 0.001, "min": 60.0, "h": 3600.0}
 LATEST_S = 1e6
 
-_UNIT = "(in)?(s|secs?|seconds?)?"
+_UNIT = "(in)?(s|secs?|seconds?|ms|min)?"
 _HEADINGS = {
     "onset": f"(onset|start|begin)(time)?{_UNIT}",
     "duration": f"(duration|length){_UNIT}",
@@ -91,12 +91,13 @@ def read_labels(path: FilePath, names: Sequence[str]) -> Labels:
     path = Path(path)
     table, columns = _table(read_whole(path, limit_mb=100, what="label file"), path)
     times = [columns[key] for key in ("onset", "end" if "end" in columns else "duration")]
-    numbers = Numbers(table, dict.fromkeys(times, LATEST_S))
+    units = {column: SECONDS | {"": _heading_unit_s(table.header[column])} for column in times}
+    numbers = Numbers(table, {column: LATEST_S / units[column][""] for column in times})
     found = []
     for row in table.rows:
         table.refuse_extra_cells(row)
         if text := row[columns["label"]]:
-            onset_s, other_s = (numbers.read(row, x, SECONDS, "12.5, in seconds") for x in times)
+            onset_s, other_s = (numbers.read(row, x, units[x], "12.5") for x in times)
             end_s = other_s if "end" in columns else onset_s + other_s
             if not 0 <= onset_s <= end_s:
                 raise table.error(row, "it starts before 0 or ends before it starts. Correct it.")
@@ -118,6 +119,11 @@ def heading_columns(header: Row, patterns: dict[str, str]) -> dict[str, int]:
         for name, pattern in patterns.items()
     }
     return {name: found[0] for name, found in fits.items() if found}
+
+
+def _heading_unit_s(heading: str) -> float:
+    plain = "".join(words(heading[:80]))
+    return next((SECONDS[unit] for unit in ("ms", "min") if plain.endswith(unit)), 1.0)
 
 
 def _table(raw: bytes, path: Path) -> tuple[Table, dict[str, int]]:
