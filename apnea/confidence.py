@@ -6,7 +6,7 @@ Each piece of evidence adds to the log odds. docs/methods.md says how the weight
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from acquisition.recording import Floats
 from apnea.baseline import Relative
@@ -38,6 +38,16 @@ _OBJECTIONS = {
     "rest": "movement or speech nearby",
     "recurrence": "no events nearby",
 }
+_SUPPORT = {
+    "depth": "deep",
+    "duration": "long",
+    "evenness": "low throughout",
+    "recovery": "recovery breaths follow",
+    "heart": "the heart rate rises after it",
+    "regularity": "regular breathing around it",
+    "recurrence": "other events nearby",
+}
+_WORTH_TELLING = 0.3
 
 
 @dataclass(frozen=True)
@@ -52,6 +62,19 @@ class Verdict:
         first, *others = sorted(_OBJECTIONS, key=self.evidence.__getitem__)[:3]
         named = [first, *(name for name in others if self.evidence[name] < -0.5)]
         return "; ".join(_OBJECTIONS[name] for name in named)
+
+    @property
+    def arguments(self) -> list[tuple[str, float]]:
+        """The weightier pieces of evidence in words, each with its log odds; the best first."""
+        told = [
+            ((_SUPPORT if weight > 0 else _OBJECTIONS)[name], weight)
+            for name, weight in self.evidence.items()
+            if abs(weight) >= _WORTH_TELLING
+        ]
+        total = sum(self.evidence.values())
+        if self.confidence > expit(total) + 1e-9:
+            told.append(("breathing all but stops at rest", float(logit(self.confidence)) - total))
+        return sorted(told, key=lambda argument: -argument[1])
 
 
 def judge(spans: list[Span], relative: Relative, physiology: Physiology) -> list[Verdict]:

@@ -6,6 +6,7 @@ SEVERITIES = ("normal", "mild", "moderate", "severe")
 SEVERITY_LIMITS_PER_H = (5, 15, 30)
 MIN_VALID_S = 600
 ADEQUATE_VALID_S = 4 * 3600
+ADEQUATE_SLEEP_S = 2 * 3600
 
 
 def rdi_per_h(events: int, valid_s: float) -> float | None:

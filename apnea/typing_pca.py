@@ -28,13 +28,16 @@ class PcaClassifier:
     types: tuple[str, ...] = TYPES
     """Those that it was fitted on."""
 
+    def scores(self, event: Characteristics) -> Floats:
+        """Where the event lies along each principal component."""
+        return self.components @ _standardised(_vector(event), self.mean, self.scale)
+
     def probabilities(self, event: Characteristics, by_rules: Floats) -> Floats:
         """In the order of TYPES. A type that it has never seen keeps the rules' probability."""
-        scores = self.components @ _standardised(_vector(event), self.mean, self.scale)
         seen = [TYPES.index(kind) for kind in self.types]
         probabilities = by_rules.copy()
         probabilities[seen] = by_rules[seen].sum() * softmax(
-            self.weights @ scores + self.intercepts
+            self.weights @ self.scores(event) + self.intercepts
         )
         return probabilities
 

@@ -1,4 +1,4 @@
-"""Thin a waveform for drawing, and keep its peaks."""
+"""Thin a signal for drawing."""
 
 import numpy as np
 
@@ -9,6 +9,15 @@ def envelope(samples: Floats, size: int) -> tuple[Floats, Floats]:
     """The lowest and highest of each `size` samples. NaN where one is missing."""
     cells = samples[: len(samples) // size * size].reshape(-1, size)
     return cells.min(axis=1), cells.max(axis=1)
+
+
+def cell_means(per_second: Floats, most: int) -> tuple[Floats, Floats]:
+    """Times and means of at most so many cells. A cell that is over two thirds unknown is NaN."""
+    firsts = np.arange(0, len(per_second), -(-len(per_second) // most))
+    sizes = np.diff(firsts, append=len(per_second))
+    known = np.add.reduceat(np.isfinite(per_second), firsts, dtype=np.intp)
+    totals = np.add.reduceat(np.nan_to_num(per_second), firsts)
+    return firsts + (sizes - 1) / 2, totals / np.where(3 * known >= sizes, known, np.nan)
 
 
 def zigzag(first_s: float, step_s: float, low: Floats, high: Floats) -> tuple[Floats, Floats]:

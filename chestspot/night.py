@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from acquisition.channels import ChannelChoice, choose_channels
-from acquisition.files import open_recording
+from acquisition.channels import ChannelChoice
+from acquisition.files import open_night
 from acquisition.recording import Recording
 from apnea.analysis import Analysis, analyze_recording
 from apnea.psg.alignment import align, check_offset
@@ -35,10 +35,23 @@ class NightFiles:
     psg: Path | None = None
     hypnogram: Path | None = None
     offset_s: float | None = None
+    later_parts: tuple[Path, ...] = ()
+    bend_files: tuple[Path, ...] = ()
+    bend_offset_s: float | None = None
+    rate_hz: float | None = None
+    post_apnea_model: Path | None = None
+    obstruction_model: Path | None = None
+    """With `post_apnea_model`, a classifier whose result the report shows."""
 
-    @property
-    def paths(self) -> list[Path]:
-        return [path for path in (self.recording, self.psg, self.hypnogram) if path]
+    def open(self) -> tuple[Recording, ChannelChoice]:
+        return open_night(
+            [self.recording, *self.later_parts],
+            sound=self.sound,
+            bend=self.bend,
+            bend_file=self.bend_files,
+            bend_offset_s=self.bend_offset_s,
+            rate_hz=self.rate_hz,
+        )
 
 
 @dataclass(frozen=True)
@@ -62,6 +75,12 @@ class Night:
     comparison: Comparison | None
     """With a scoring, or with a hypnogram alone."""
 
+    @property
+    def inputs(self) -> list[Path]:
+        """Every file that was read."""
+        lab = filter(None, (self.files.psg, self.files.hypnogram))
+        return [self.recording.path, *self.recording.other_files, *lab]
+
 
 def load_options(
     settings: FilePath | None = None,
@@ -82,8 +101,7 @@ def analyze_night(
     files: NightFiles, options: Options, progress: Callable[[float], None] | None = None
 ) -> Night:
     scoring = _read_lab_files(files, options.vocabulary)  # first, so that a bad one costs no time
-    recording = open_recording(files.recording)
-    choice = choose_channels(recording, sound=files.sound, bend=files.bend)
+    recording, choice = files.open()
     if scoring and recording.triggered:
         raise ChestspotError(f"{recording.path} cannot be set against a scoring. {TRIGGERED}")
     analysis = analyze_recording(

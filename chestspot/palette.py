@@ -26,6 +26,15 @@ EVENT_NAMES = {
     "hypopnea": "Hypopnea",
     "rera": "RERA",
 }
+EVENT_MARKERS = {
+    "obstructive": "o",
+    "central": "s",
+    "mixed": "D",
+    "unclassified": "X",
+    "hypopnea": "^",
+}
+STAGE_ROWS = ("W", "REM", "sleep", "NREM", "N1", "N2", "N3")
+"""From the top of a hypnogram."""
 BREATH_NAMES = {
     "NB": "normal",
     "NS": "snoring",

@@ -8,7 +8,7 @@ import numpy as np
 
 from apnea.analysis import Analysis
 from apnea.events import EVENT_TYPES
-from apnea.indices import ADEQUATE_VALID_S, MIN_VALID_S, severity
+from apnea.indices import ADEQUATE_SLEEP_S, MIN_VALID_S, severity
 from apnea.psg.comparison import Comparison
 from apnea.psg.hypnogram import NREM_STAGES
 from apnea.psg.vocabulary import SLEEP_STAGES
@@ -98,7 +98,7 @@ def lab_warnings(lab: Comparison, analysis: Analysis, *, compared: bool) -> Iter
             "The hypnogram shows under 10 minutes of sleep in the valid signal, so the RDI is per "
             "hour of valid signal."
         )
-    elif coverage.hypnogram and coverage.time_s() < ADEQUATE_VALID_S / 2:
+    elif coverage.hypnogram and coverage.time_s() < ADEQUATE_SLEEP_S:
         yield f"The RDI rests on only {duration(coverage.time_s())} of sleep."
     shared_s = coverage.last_s - coverage.first_s
     for name, whole_s in (

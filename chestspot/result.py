@@ -1,22 +1,39 @@
 """`analyze` and its result."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from chestspot.data_files import OPTIONAL_FILES, render_files
-from chestspot.folder import store_files
+from numpy.typing import NDArray
+
+from acquisition.errors import ChestspotError
+from chestspot import tables
+from chestspot.data_files import render_files
 from chestspot.night import Night, NightFiles, analyze_night, load_options
+from chestspot.result_folder import store_night
+from chestspot.review.outcome import apply_edits
 from chestspot.summary import summarise
+from chestspot.timeline.building import timeline_bytes
+from chestspot.timeline.reading import parse_timeline
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FilePath = str | PathLike[str]
+Table = dict[str, NDArray[Any]]
 
 
 class Result:
-    """What `analyze` found. Only `analyze` creates one."""
+    """What `analyze` found. Only `analyze` creates one.
+
+    Each table has the columns of its CSV file, as a dict of arrays that `pandas.DataFrame` takes.
+    An unknown number is NaN.
+    """
 
     def __init__(self, night: Night) -> None:
         self._night = night
-        self._inputs = [path.resolve() for path in night.files.paths]
         self.summary: dict[str, Any] = summarise(night)
         """The dict that summary.json holds."""
 
@@ -24,38 +41,82 @@ class Result:
         name = self._night.recording.path.name
         return f"<Result of {name!r}: rdi_per_h={self.summary['rdi_per_h']}>"
 
-    def save(self, folder: str | PathLike[str]) -> Path | None:
+    @property
+    def events(self) -> Table:
+        return tables.as_arrays(tables.events_table(self._night.analysis.events))
+
+    @property
+    def rates(self) -> Table:
+        return tables.as_arrays(tables.rates_table(self._night.analysis))
+
+    @property
+    def breaths(self) -> Table:
+        return tables.as_arrays(tables.breaths_table(self._night.analysis.physiology.breaths))
+
+    @property
+    def rejected(self) -> Table:
+        return tables.as_arrays(tables.rejected_table(self._night.analysis.rejected))
+
+    @property
+    def unusable(self) -> Table:
+        return tables.as_arrays(tables.unusable_table(self._night.analysis))
+
+    @property
+    def comparison(self) -> Table | None:
+        """None without `psg`."""
+        lab = self._night.comparison
+        return (
+            tables.as_arrays(tables.comparison_table(lab))
+            if lab and self._night.files.psg
+            else None
+        )
+
+    def plot(self) -> "Figure":
+        """The whole night on one clock axis. A notebook shows it; `savefig` writes it."""
+        from chestspot.report.overview import overview
+
+        return overview(apply_edits(parse_timeline(timeline_bytes(self._night))))
+
+    def save(self, folder: FilePath) -> Path | None:
         """Write the data files into `folder`, which is created if need be.
 
-        Differing files of the same names move to a subfolder, which is returned.
+        Differing files of the same names move to a subfolder, which is returned. A reviewer's
+        edits in the folder stay, and are applied anew.
         """
-        files = render_files(self.summary, self._night)
-        return store_files(files, Path(folder), keep=self._inputs, outdated=OPTIONAL_FILES)
+        files, inputs = render_files(self.summary, self._night), self._night.inputs
+        return store_night(files, Path(folder), keep=inputs, report=None, warn=warnings.warn)[1]
 
 
 def analyze(
-    path: str | PathLike[str],
+    path: FilePath | Sequence[FilePath],
     sound: str | int | None = None,
     bend: str | int | None = None,
-    psg: str | PathLike[str] | None = None,
-    hypnogram: str | PathLike[str] | None = None,
+    psg: FilePath | None = None,
+    hypnogram: FilePath | None = None,
     *,
+    bend_file: FilePath | Sequence[FilePath] | None = None,
+    bend_offset_s: float | None = None,
+    rate_hz: float | None = None,
     offset_s: float | None = None,
     reras: bool = False,
-    settings: str | PathLike[str] | None = None,
-    vocabulary: str | PathLike[str] | None = None,
-    typing_model: str | PathLike[str] | None = None,
+    settings: FilePath | None = None,
+    vocabulary: FilePath | None = None,
+    typing_model: FilePath | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Result:
-    """Analyse a WAV, FLAC, EDF or EDF+ recording. Nothing is written or printed.
+    """Analyse a recording. Nothing is written or printed.
 
     Args:
-        path: The recording.
+        path: The recording, or a list of its consecutive parts.
         sound: The sound channel, by name or by number from 1; "none" to do without. By default
             it is found by its label or its content.
         bend: The bending channel or a chest belt, likewise.
         psg: The lab's scoring of the same night, to compare with.
         hypnogram: The sleep stages, if `psg` lacks them. With stages the RDI is per hour of sleep.
+        bend_file: Another file, or its parts, to take the chest channel from.
+        bend_offset_s: How long after the recording that file starts. By default the start times
+            tell.
+        rate_hz: The sample rate of a file that states none.
         offset_s: Seconds to add to the recording's clock to get the PSG's. By default they are
             found from the events.
         reras: Count the lab's RERAs among its events.
@@ -68,6 +129,20 @@ def analyze(
         ChestspotError: One of the files cannot be used.
     """
     options = load_options(settings, vocabulary, typing_model, reras)
-    scoring, stages = (None if name is None else Path(name) for name in (psg, hypnogram))
-    files = NightFiles(Path(path), sound, bend, scoring, stages, offset_s)
+    if not (parts := _paths(path)):
+        raise ChestspotError("No recording is named. Give its path.")
+    scoring, stages = (None if name is None else Path(name).absolute() for name in (psg, hypnogram))
+    files = NightFiles(
+        *(parts[0], sound, bend, scoring, stages, offset_s),
+        later_parts=parts[1:],
+        bend_files=_paths(bend_file or ()),
+        bend_offset_s=bend_offset_s,
+        rate_hz=rate_hz,
+    )
     return Result(analyze_night(files, options, progress))
+
+
+def _paths(given: FilePath | Sequence[FilePath]) -> tuple[Path, ...]:
+    """Absolute, so that a result can be saved after a change of the working folder."""
+    listed = [given] if isinstance(given, str | PathLike) else given
+    return tuple(Path(name).absolute() for name in listed)

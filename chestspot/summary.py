@@ -11,7 +11,7 @@ from acquisition.description import describe
 from acquisition.recording import Floats
 from apnea.analysis import Analysis
 from apnea.events import EVENT_TYPES
-from apnea.indices import ADEQUATE_VALID_S, MIN_VALID_S, severity
+from apnea.indices import ADEQUATE_SLEEP_S, ADEQUATE_VALID_S, MIN_VALID_S, severity
 from cardiorespiratory.breath_classes import BREATH_CLASSES
 from cardiorespiratory.frames import TICK_S
 from cardiorespiratory.periodicity import MIN_SIGNAL_S
@@ -55,6 +55,7 @@ def summarise(night: Night) -> dict[str, Any]:
         "rdi_range_per_h": None if rdi is None else [low, high],
         "rdi_basis": basis,
         "severity": severity(rdi),
+        "adequate": rdi is not None and _adequate(night),
     }
     if lab and basis == "sleep":
         summary["sleep"] = sleep_summary(lab, analysis.rdi_per_h)
@@ -74,6 +75,12 @@ def summarise(night: Night) -> dict[str, Any]:
         "settings": asdict(analysis.settings),
         "typing_model": night.options.model_name,
     }
+
+
+def _adequate(night: Night) -> bool:
+    coverage = night.comparison and night.comparison.coverage
+    little_sleep = coverage and coverage.hypnogram and coverage.time_s() < ADEQUATE_SLEEP_S
+    return night.analysis.valid_time_s >= ADEQUATE_VALID_S and not little_sleep
 
 
 def _typical(per_second: Floats) -> float | None:
@@ -108,7 +115,7 @@ def _range_warnings(low: float | None, high: float | None) -> Iterator[str]:
     if severity(low) != severity(high):
         yield (
             f"The doubtful events decide the severity: the RDI may be {low} ({severity(low)}) to "
-            f"{high} ({severity(high)}). Check them in events.csv and rejected.csv."
+            f"{high} ({severity(high)}). Check them with `chestspot review`."
         )
 
 

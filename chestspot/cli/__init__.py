@@ -8,7 +8,18 @@ from typing import Annotated
 import typer
 
 from chestspot import ChestspotError, __version__
-from chestspot.cli import bench, cohorts, companions, recorder, recordings, scorings, simulation
+from chestspot.cli import (
+    bench,
+    breath_hold,
+    cohorts,
+    companions,
+    recorder,
+    recordings,
+    review,
+    scorings,
+    simulation,
+)
+from chestspot.cli.terminal import plain
 
 app = typer.Typer(
     help="Screen for sleep apnea from chest sound and bending. "
@@ -22,6 +33,7 @@ app = typer.Typer(
 for command in (
     simulation.demo,
     recordings.analyze,
+    review.review,
     recordings.info,
     scorings.scoring,
     cohorts.cohort,
@@ -34,8 +46,8 @@ for command in (
     app.command()(command)
 companions.register(app)
 
-bench_app = typer.Typer(help="Measure accuracy and speed.", no_args_is_help=True)
-for measurement in (bench.validate, bench.speed):
+bench_app = typer.Typer(help="Test a sensor, or measure accuracy and speed.", no_args_is_help=True)
+for measurement in (breath_hold.breath_hold, bench.validate, bench.speed):
     bench_app.command()(measurement)
 app.add_typer(bench_app, name="bench")
 
@@ -67,9 +79,7 @@ def main() -> None:
     try:
         app(prog_name="chestspot")
     except ChestspotError as error:
-        sys.exit(f"Error: {error}")
+        sys.exit(plain(f"Error: {error}"))
     except OSError as error:
-        sys.exit(
-            f"Error: {error.filename or 'A file'} cannot be used ({error.strerror}). "
-            "Check the path, its permissions and the disk space."
-        )
+        cause = plain(f"{error.filename or 'A file'} cannot be used ({error.strerror})")
+        sys.exit(f"Error: {cause}. Check the path, its permissions and the disk space.")

@@ -1,6 +1,5 @@
 """`chestspot cohort` and `chestspot train-typing`."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,9 +13,10 @@ from chestspot.cli.options import (
     TypingModelOption,
     VocabularyOption,
 )
-from chestspot.cli.scorings import print_confusion
-from chestspot.cli.terminal import NO_DEVICE, note, note_earlier, print_json, print_table, warn
-from chestspot.wording import estimate, number, percent
+from chestspot.cli.terminal import NO_DEVICE, note, note_earlier, print_json, print_table, say, warn
+from chestspot.cohort.rows import agreement_rows, class_rows, cutoff_rows
+from chestspot.psg_rows import confusion_rows
+from chestspot.wording import percent
 
 if TYPE_CHECKING:
     from chestspot.cohort.runner import Progress
@@ -115,49 +115,10 @@ def _progress(total: int) -> "Progress":
 
 
 def _print_cohort(summary: dict[str, Any], out: Path) -> None:
-    print_table(_agreement_rows(summary))
-    typer.echo()
-    shares = ("sensitivity", "specificity")
-    ratios = ("positive_likelihood_ratio", "negative_likelihood_ratio")
-    print_table(
-        [
-            ("RDI from", "Sensitivity", "Specificity", "LR+", "LR-"),
-            *(
-                (cutoff, *(estimate(row, name, 2) for name in (*shares, *ratios)))
-                for cutoff, row in summary["cutoffs"].items()
-            ),
-        ]
-    )
-    typer.echo()
-    print_table(
-        [
-            ("PSG class", "Nights", "In the same class", "Our RDI over the PSG's"),
-            *(
-                (name, row["n"], estimate(row, "correspondence", 2), number(row["rdi_ratio"], 2))
-                for name, row in summary["classes"].items()
-                if row["n"]
-            ),
-        ]
-    )
-    typer.echo(f"\nIn brackets: 95% intervals. The tables and plots are in {out}.\n{NO_DEVICE}")
-
-
-def _agreement_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    yield "Nights", f"{summary['n']} compared, {summary['n_failed']} failed"
-    yield "Pearson r", estimate(summary, "pearson_r", 3)
-    yield "ICC(A,1)", estimate(summary, "icc", 3)
-    yield "Lin's concordance", estimate(summary, "concordance", 3)
-    yield "Bias per hour", f"{estimate(summary, 'bias_per_h', 1)}, ours minus the PSG's"
-    limits, trend = summary["limits_per_h"], summary["proportional_bias"]
-    yield "Limits of agreement", "{:z.1f} to {:z.1f}".format(*limits) if limits else "unknown"
-    yield "Proportional bias", f"slope {estimate(trend, 'slope', 3)}, p {number(trend['p'], 3)}"
-    slope, intercept = (estimate(summary["deming"], x, 2) for x in ("slope", "intercept_per_h"))
-    yield "Deming regression", f"slope {slope}, intercept {intercept}"
-    plain, weighted = (estimate(summary, name, 2) for name in ("kappa", "weighted_kappa"))
-    yield "Severity kappa", f"{plain}; weighted {weighted}"
-    if events := summary["events"]:
-        shares = (number(events[name], 2) for name in ("precision", "recall", "f1"))
-        yield "Events", "precision {}, recall {}, F1 {}".format(*shares)
+    for rows in (agreement_rows, cutoff_rows, class_rows):
+        print_table(rows(summary))
+        typer.echo()
+    say(f"In brackets: 95% intervals. The report is {out / 'report.html'}.\n{NO_DEVICE}")
 
 
 def _print_training(report: dict[str, Any], out: Path) -> None:
@@ -172,5 +133,5 @@ def _print_training(report: dict[str, Any], out: Path) -> None:
         ]
     )
     typer.echo()
-    print_confusion(report["confusion"])
+    print_table(confusion_rows(report["confusion"]))
     typer.echo(f"\nTo use it: chestspot analyze FILE --typing-model {out}")

@@ -1,9 +1,14 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+
+def option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 SettingsOption = Annotated[
@@ -29,4 +34,26 @@ ConfigOption = Annotated[
 MonitorFlag = Annotated[bool, typer.Option("--monitor", help="Show the signals in a window.")]
 SeedOption = Annotated[
     int, typer.Option(metavar="N", min=0, help="Each seed is another simulated sleeper.")
+]
+_CHANNEL = "a name, a number from 1, or 'none'."
+SoundOption = Annotated[str | None, option("CH", f"The sound channel: {_CHANNEL}")]
+BendOption = Annotated[str | None, option("CH", f"The bending channel or chest belt: {_CHANNEL}")]
+BendFileOption = Annotated[
+    list[Path] | None, option("FILE", "Take the chest channel from this file. Repeat it for parts.")
+]
+BendOffsetOption = Annotated[
+    float | None, option("SECONDS", "How much later that file starts. By default by the clocks.")
+]
+RateOption = Annotated[float | None, option("HZ", "The sample rate of a file that states none.")]
+PsgOption = Annotated[Path | None, option("FILE", "The lab's scoring, to compare with.")]
+OffsetOption = Annotated[
+    float | None,
+    option(
+        "SECONDS",
+        "What to add to the recording's clock to get the PSG's. By default it is found from the "
+        "events.",
+    ),
+]
+ResultsOption = Annotated[
+    Path | None, option("DIR", "Folder of the results. By default NAME-results, here.")
 ]

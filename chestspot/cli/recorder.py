@@ -1,13 +1,20 @@
 """`chestspot devices`, `chestspot record` and `chestspot repair`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from chestspot import ChestspotError
-from chestspot.cli.options import ConfigOption, DeviceOption, JsonFlag, MonitorFlag, SeedOption
-from chestspot.cli.terminal import print_json, print_table, warn
+from chestspot.cli.options import (
+    ConfigOption,
+    DeviceOption,
+    JsonFlag,
+    MonitorFlag,
+    SeedOption,
+    option,
+)
+from chestspot.cli.terminal import print_json, print_table, say, warn
 from chestspot.wording import duration as spoken
 from chestspot.wording import parse_duration_s
 
@@ -17,10 +24,6 @@ if TYPE_CHECKING:
 ServerOption = Annotated[
     str | None, typer.Option(metavar="HOST[:PORT]", help="NI's gRPC Device Server on another PC.")
 ]
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
 
 
 def devices(server: ServerOption = None, as_json: JsonFlag = False) -> None:
@@ -43,28 +46,28 @@ def devices(server: ServerOption = None, as_json: JsonFlag = False) -> None:
 def record(
     out: Annotated[Path, typer.Argument(metavar="OUT.edf", help="The new file to write.")],
     device: DeviceOption = None,
-    duration: Annotated[str | None, _option("TIME", "Such as 8h. By default until Ctrl-C.")] = None,
+    duration: Annotated[str | None, option("TIME", "Such as 8h. By default until Ctrl-C.")] = None,
     monitor: MonitorFlag = False,
     triggered: Annotated[
         bool, typer.Option("--triggered", help="Keep only the minute after each loud sound.")
     ] = False,
     trigger_db: Annotated[
-        float | None, _option("DB", "How far over the background is loud; 15 by default.")
+        float | None, option("DB", "How far over the background is loud; 15 by default.")
     ] = None,
     config: ConfigOption = None,
     server: ServerOption = None,
-    sound: Annotated[str | None, _option("INPUT", "Such as ai0 (the default) or 'none'.")] = None,
-    bend: Annotated[str | None, _option("INPUT", "Such as ai1 (the default) or 'none'.")] = None,
-    sound_range: Annotated[float | None, _option("VOLTS", "Plus or minus; 5 by default.")] = None,
-    bend_range: Annotated[float | None, _option("VOLTS", "Plus or minus; 5 by default.")] = None,
+    sound: Annotated[str | None, option("INPUT", "Such as ai0 (the default) or 'none'.")] = None,
+    bend: Annotated[str | None, option("INPUT", "Such as ai1 (the default) or 'none'.")] = None,
+    sound_range: Annotated[float | None, option("VOLTS", "Plus or minus; 5 by default.")] = None,
+    bend_range: Annotated[float | None, option("VOLTS", "Plus or minus; 5 by default.")] = None,
     terminal: Annotated[
-        str | None, _option("MODE", "differential, pseudodifferential, rse or nrse.")
+        str | None, option("MODE", "differential, pseudodifferential, rse or nrse.")
     ] = None,
-    sound_coupling: Annotated[str | None, _option("ac|dc", "AC where there is a choice.")] = None,
-    bend_coupling: Annotated[str | None, _option("ac|dc", "DC where there is a choice.")] = None,
-    iepe: Annotated[float | None, _option("MA", "Supply an IEPE microphone.")] = None,
-    sensitivity: Annotated[float | None, _option("MV_PER_PA", "Of that microphone.")] = None,
-    rate: Annotated[float | None, _option("HZ", "For the device. The file has 4 kHz.")] = None,
+    sound_coupling: Annotated[str | None, option("ac|dc", "AC where there is a choice.")] = None,
+    bend_coupling: Annotated[str | None, option("ac|dc", "DC where there is a choice.")] = None,
+    iepe: Annotated[float | None, option("MA", "Supply an IEPE microphone.")] = None,
+    sensitivity: Annotated[float | None, option("MV_PER_PA", "Of that microphone.")] = None,
+    rate: Annotated[float | None, option("HZ", "For the device. The file has 4 kHz.")] = None,
     fast: Annotated[
         bool, typer.Option("--fast", help="Run the simulator or a replay at full speed.")
     ] = False,
@@ -124,7 +127,7 @@ def repair(
     else:
         state = "is repaired" if done.changed else "needs no repair"
         kept = f" The partial record at its end is kept in {trimmed}." if trimmed else ""
-        typer.echo(f"{file} {state}. It holds {spoken(held_s)}.{kept}")
+        say(f"{file} {state}. It holds {spoken(held_s)}.{kept}")
     if done.promised > done.records + 1:
         promised = spoken(done.promised * done.record_s)
         warn([f"Its header promised {promised}. If this is a copy, the original may hold more."])
@@ -157,6 +160,4 @@ def _tell_outcome(recorder: "Recorder", triggered: bool, as_json: bool) -> None:
         said += f" Gaps: {len(recorder.gaps)}, of {lost} in all."
     if triggered:
         said += f" Segments kept: {len(recorder.triggers_s)}. It gives no RDI."
-    typer.echo(
-        f"{said}\nNext: chestspot {'snore-bands' if triggered else 'analyze'} {recorder.path}"
-    )
+    say(f"{said}\nNext: chestspot {'snore-bands' if triggered else 'analyze'} {recorder.path}")

@@ -1,18 +1,27 @@
 """`chestspot analyze` and `chestspot info`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import chestspot
+from chestspot import ChestspotError
 from chestspot.cli.options import (
+    BendFileOption,
+    BendOffsetOption,
+    BendOption,
     HypnogramOption,
     JsonFlag,
+    OffsetOption,
+    PsgOption,
+    RateOption,
     RerasFlag,
+    ResultsOption,
     SettingsOption,
+    SoundOption,
     TypingModelOption,
     VocabularyOption,
+    option,
 )
 from chestspot.cli.scorings import print_comparison
 from chestspot.cli.terminal import (
@@ -21,84 +30,82 @@ from chestspot.cli.terminal import (
     print_json,
     print_table,
     progress_bar,
+    say,
     warn,
 )
 from chestspot.palette import BREATH_NAMES
 from chestspot.wording import counts, duration, index, number
 
-FileArgument = Annotated[
-    Path, typer.Argument(metavar="FILE", help="A WAV, FLAC, EDF or EDF+ recording.")
+if TYPE_CHECKING:
+    from chestspot.analysis_run import Stored
+    from chestspot.night import NightFiles, Options
+
+FilesArgument = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="A recording, or its consecutive parts.")
 ]
 
 
-def _channel_option(what: str) -> Any:
-    return typer.Option(metavar="CH", help=f"{what}: a name, a number from 1, or 'none'.")
-
-
 def analyze(
-    file: FileArgument,
-    sound: Annotated[str | None, _channel_option("The sound channel")] = None,
-    bend: Annotated[str | None, _channel_option("The bending channel or chest belt")] = None,
-    psg: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The lab's scoring, to compare with.")
-    ] = None,
+    files: FilesArgument,
+    sound: SoundOption = None,
+    bend: BendOption = None,
+    bend_file: BendFileOption = None,
+    bend_offset: BendOffsetOption = None,
+    rate: RateOption = None,
+    psg: PsgOption = None,
     hypnogram: HypnogramOption = None,
-    offset: Annotated[
-        float | None,
-        typer.Option(
-            metavar="SECONDS",
-            help="What to add to the recording's clock to get the PSG's. By default it is found "
-            "from the events.",
-        ),
-    ] = None,
+    offset: OffsetOption = None,
     reras: RerasFlag = False,
     vocabulary: VocabularyOption = None,
     typing_model: TypingModelOption = None,
-    settings: SettingsOption = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Folder for the results. By default NAME-results, here."),
+    post_apnea_model: Annotated[
+        Path | None, option("MODEL", "Add this post-apnea model's result to the report.")
     ] = None,
+    obstruction_model: Annotated[
+        Path | None, option("MODEL", "Add this obstruction model's result to the report.")
+    ] = None,
+    settings: SettingsOption = None,
+    out: ResultsOption = None,
     no_report: Annotated[
         bool, typer.Option("--no-report", help="Write the data files only.")
     ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Find rates, breaths, apneas and the RDI in a recording."""
-    folder = out or Path(f"{file.stem}-results")
-    summary = analyze_into(
-        folder,
-        file,
-        sound=sound,
-        bend=bend,
-        psg=psg,
-        hypnogram=hypnogram,
-        offset_s=offset,
-        reras=reras,
-        settings=settings,
-        vocabulary=vocabulary,
-        typing_model=typing_model,
-    ).summary
+    """Find rates, breaths, apneas and the RDI in a recording, and write its report."""
+    from chestspot.night import NightFiles, load_options
+
+    if no_report and (post_apnea_model or obstruction_model):
+        raise ChestspotError("A model's result is shown in the report. Leave out --no-report.")
+    night = NightFiles(
+        *(files[0], sound, bend, psg, hypnogram, offset),
+        later_parts=tuple(files[1:]),
+        bend_files=tuple(bend_file or ()),
+        bend_offset_s=bend_offset,
+        rate_hz=rate,
+        post_apnea_model=post_apnea_model,
+        obstruction_model=obstruction_model,
+    )
+    options = load_options(settings, vocabulary, typing_model, reras)
+    folder = out or Path(f"{files[0].stem}-results")
+    stored = analyze_shown(folder, night, options, report=not no_report)
     if as_json:
-        print_json(summary)
+        print_json(stored.summary)
     else:
-        print_summary(summary, folder)
-    warn(summary["warnings"])
+        print_summary(stored, folder, report=not no_report)
+    warn([*stored.summary["warnings"], *stored.warnings])
 
 
-def info(file: FileArgument, as_json: JsonFlag = False) -> None:
+def info(files: FilesArgument, rate: RateOption = None, as_json: JsonFlag = False) -> None:
     """List a recording's channels and their roles."""
-    from acquisition.channels import choose_channels
     from acquisition.description import describe
-    from acquisition.files import open_recording
+    from acquisition.files import open_night
 
-    recording = open_recording(file)
-    choice = choose_channels(recording)
+    recording, choice = open_night(files, rate_hz=rate)
     described = describe(recording, choice, every_channel=True)
     if as_json:
         print_json(described)
     else:
-        typer.echo(_heading(described) + "\n")
+        say(_heading(described) + "\n")
         rows = [
             (
                 channel["number"],
@@ -114,16 +121,25 @@ def info(file: FileArgument, as_json: JsonFlag = False) -> None:
         warn(["No channel is recognised. To analyse this file, name one with --sound or --bend."])
 
 
-def analyze_into(folder: Path, file: Path, **options: Any) -> "chestspot.Result":
+def analyze_shown(
+    folder: Path, files: "NightFiles", options: "Options", *, report: bool
+) -> "Stored":
+    from chestspot.analysis_run import analyze_into
+
     with progress_bar("Analysing") as progress:
-        # Reading is most of the work; the rest has no natural steps.
-        result = chestspot.analyze(file, progress=lambda share: progress(0.8 * share), **options)
-        earlier = result.save(folder)
-    note_earlier(folder, earlier)
-    return result
+        # Reading is much of the work; the rest has no natural steps.
+        stored = analyze_into(
+            folder, files, options, report=report, progress=lambda share: progress(0.6 * share)
+        )
+    note_earlier(folder, stored.earlier)
+    return stored
 
 
-def print_summary(summary: dict[str, Any], folder: Path) -> None:
+def print_summary(stored: "Stored", folder: Path, *, report: bool) -> None:
+    summary, reviewed = stored.summary, []
+    if outcome := stored.reviewed:
+        after = index(outcome.rdi_per_h, outcome.coverage.basis)
+        reviewed = [("Reviewed RDI", f"{after}; edits: {outcome.edits}")]
     rdi = index(summary["rdi_per_h"], summary["rdi_basis"])
     if summary["severity"]:
         rdi += ": {} (range {} to {})".format(summary["severity"], *summary["rdi_range_per_h"])
@@ -150,17 +166,18 @@ def print_summary(summary: dict[str, Any], folder: Path) -> None:
             ("Channels", ", ".join(channels)),
             ("Valid signal", duration(summary["valid_time_s"])),
             ("RDI", rdi),
+            *reviewed,
             *by_state,
             ("Events", counts(summary["events"]) or nothing),
             ("Heart rate", _per_minute(summary["heart_rate_bpm"], "beats")),
             ("Respiratory rate", _per_minute(summary["respiratory_rate_per_min"], "breaths")),
             ("Breathing", ", ".join(breathing) or "unknown"),
-            ("Results", folder),
+            ("Report", folder / "report.html") if report else ("Results", folder),
         ]
     )
     if "psg" in summary:
         print_comparison(summary["psg"])
-    typer.echo(f"\n{NO_DEVICE}")
+    say(f"\n{NO_DEVICE}")
 
 
 def _heading(recording: dict[str, Any]) -> str:

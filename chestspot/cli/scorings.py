@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from chestspot.cli.options import HypnogramOption, JsonFlag, RerasFlag, VocabularyOption
-from chestspot.cli.terminal import print_json, print_table, warn
-from chestspot.wording import counts, duration, index, number
+from chestspot.cli.terminal import print_json, print_table, say, warn
+from chestspot.psg_rows import comparison_rows, confusion_rows
+from chestspot.wording import counts, index
 
 
 def scoring(
@@ -48,46 +49,8 @@ def _scoring_rows(read: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def print_comparison(psg: dict[str, Any]) -> None:
-    typer.echo(f"\nAgainst the PSG ({psg['file']})\n")
-    print_table(_comparison_rows(psg))
+    say(f"\nAgainst the PSG ({psg['file']})\n")
+    print_table(comparison_rows(psg))
     if psg["matched"]:
         typer.echo()
-        print_confusion(psg["confusion"])
-
-
-def print_confusion(confusion: dict[str, dict[str, int]]) -> None:
-    rows = {scored: ours for scored, ours in confusion.items() if any(ours.values())}
-    kinds = [k for k in next(iter(rows.values())) if any(ours[k] for ours in rows.values())]
-    heading = ("PSG \\ chestspot", *kinds)
-    print_table([heading, *((scored, *(ours[k] for k in kinds)) for scored, ours in rows.items())])
-
-
-def _comparison_rows(psg: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    yield "Clock", _clock(psg)
-    yield "Compared", f"{duration(psg['compared_time_s'])} of {psg['rdi_basis'].replace('_', ' ')}"
-    yield (
-        "RDI",
-        f"{number(psg['our_rdi_per_h'], 1)} against the PSG's {number(psg['rdi_per_h'], 1)}",
-    )
-    if psg["rdi_rem_per_h"] is not None or psg["rdi_nrem_per_h"] is not None:
-        rem, nrem = (number(psg[f"rdi_{state}_per_h"], 1) for state in ("rem", "nrem"))
-        yield "PSG by state", f"REM {rem}, NREM {nrem}"
-    if psg["confusion"]:
-        scored = sum(psg["events"].values())
-        yield "Events", f"{psg['matched']} match, of our {psg['our_events']} and the PSG's {scored}"
-        shares = (number(psg[name], 2) for name in ("precision", "recall", "f1"))
-        yield "Agreement", "precision {}, recall {}, F1 {}".format(*shares)
-    if errors := psg["onset_error_s"]:
-        typical, large = errors["median_absolute"], errors["p95_absolute"]
-        yield "Onset error", f"{typical:.1f} s typically, 95% within {large:.1f} s"
-
-
-def _clock(psg: dict[str, Any]) -> str:
-    offset_s = psg["clock_offset_s"]
-    if offset_s is None:
-        return "error unknown; see the warning"
-    said = f"the PSG's is {abs(offset_s):.1f} s {'behind' if offset_s < 0 else 'ahead'}"
-    if psg["alignment"] == "given":
-        return f"{said}, as given"
-    drift = f", drift {psg['clock_drift_ppm']:.0f} ppm" if psg["clock_drift_ppm"] else ""
-    return f"{said} (within {psg['clock_uncertainty_s']:.1f} s{drift}), from the events"
+        print_table(confusion_rows(psg["confusion"]))

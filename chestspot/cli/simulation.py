@@ -9,8 +9,8 @@ import typer
 
 from chestspot import ChestspotError, wording
 from chestspot.cli.options import HypnogramOption, SeedOption, VocabularyOption
-from chestspot.cli.recordings import analyze_into, print_summary
-from chestspot.cli.terminal import print_table, progress_bar, warn
+from chestspot.cli.recordings import analyze_shown, print_summary
+from chestspot.cli.terminal import print_table, progress_bar, say, warn
 
 _DEMO_S = 4 * 3600 + 600
 _DEMO_SEED = 2000
@@ -85,8 +85,8 @@ def simulate(
             )
             what = f"with {len(night.events)} events ({night.rdi_per_h:.1f} per hour)"
         written = write_night(night, out, progress=progress)
-    typer.echo(f"Simulated {wording.duration(night.sensors.duration_s)} {what}.")
-    typer.echo(f"Wrote {', '.join(map(str, written))}.")
+    say(f"Simulated {wording.duration(night.sensors.duration_s)} {what}.")
+    say(f"Wrote {', '.join(map(str, written))}.")
 
 
 def demo(
@@ -102,6 +102,7 @@ def demo(
     from bench.scripted import scoring_table
     from bench.simulator.files import night_files, write_night
     from bench.simulator.night import simulate_night
+    from chestspot.night import NightFiles, load_options
 
     names = (out / ("simulated.edf" if n == 1 else f"simulated-{n}.edf") for n in count(1))
     path, psg = next(
@@ -113,8 +114,9 @@ def demo(
         night = simulate_night(preset="moderate", duration_s=_DEMO_S, seed=_DEMO_SEED)
         write_night(night, path, progress=progress)
     psg.write_bytes(scoring_table(night, clock_offset_s=_DEMO_CLOCK_ERROR_S).encode())
-    summary = analyze_into(out, path, psg=psg).summary
-    print_summary(summary, out)
+    stored = analyze_shown(out, NightFiles(path, psg=psg), load_options(), report=True)
+    summary = stored.summary
+    print_summary(stored, out, report=True)
 
     true_types = Counter(event.type for event in night.events)
     true_per_min = 60 / np.median([breath.duration_s for breath in night.breaths])
@@ -133,4 +135,5 @@ def demo(
             ("PSG clock ahead, s", summary["psg"]["clock_offset_s"], _DEMO_CLOCK_ERROR_S),
         ]
     )
-    warn(summary["warnings"])
+    say(f"\nOpen {out / 'report.html'} in a browser, or check the events: chestspot review {out}")
+    warn([*summary["warnings"], *stored.warnings])

@@ -1,6 +1,7 @@
 """Progress bars and tables. Results go to standard output, all else to standard error."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from typing import Any
 import typer
 
 NO_DEVICE = "chestspot is a research tool, not a medical device."
+_CONTROLS = re.compile("[\0-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 @contextmanager
@@ -32,14 +34,23 @@ def print_json(document: dict[str, Any]) -> None:
 
 def print_table(rows: Iterable[Sequence[object]]) -> None:
     """Aligned plain text: nothing in a cell is read as markup."""
-    cells = [[str(cell) for cell in row] for row in rows]
+    cells = [[plain(str(cell)).replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         typer.echo("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
+def plain(text: str) -> str:
+    """Without the control characters by which a name or a label could steer the terminal."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def say(message: str) -> None:
+    typer.echo(plain(message))
+
+
 def note(message: str) -> None:
-    typer.echo(message, err=True)
+    typer.echo(plain(message), err=True)
 
 
 def note_earlier(folder: Path, earlier: Path | None) -> None:

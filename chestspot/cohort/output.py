@@ -1,4 +1,4 @@
-"""Write a cohort's statistics, table and plots."""
+"""Write a cohort's statistics, table, plots and report."""
 
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from chestspot.cohort.statistics import indices, nights_csv, summarise_cohort
 from chestspot.encoding import json_bytes
 from chestspot.figures import png_bytes
 from chestspot.folder import store_files
+from chestspot.report.cohort import cohort_report
 
 
 def check_folder(out: Path, table: Path) -> None:
@@ -25,10 +26,14 @@ def save_cohort(
     """The content of cohort.json, and the subfolder to which differing earlier files moved."""
     summary = summarise_cohort(outcomes, warnings)
     ours, theirs = indices(outcomes)
+    scatter, bland_altman = (
+        png_bytes(plot(ours, theirs, summary)) for plot in (scatter_plot, bland_altman_plot)
+    )
     files = {
         "nights.csv": nights_csv(outcomes),
-        "scatter.png": png_bytes(scatter_plot(ours, theirs, summary)),
-        "bland-altman.png": png_bytes(bland_altman_plot(ours, theirs, summary)),
+        "scatter.png": scatter,
+        "bland-altman.png": bland_altman,
+        "report.html": cohort_report(summary, outcomes, table.name, scatter, bland_altman),
         "cohort.json": json_bytes(summary),
     }
     return summary, store_files(files, out, keep=[table])

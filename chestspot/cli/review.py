@@ -1,0 +1,77 @@
+"""`chestspot review`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from chestspot import ChestspotError
+from chestspot.cli.options import (
+    BendOption,
+    HypnogramOption,
+    PsgOption,
+    ResultsOption,
+    SoundOption,
+)
+from chestspot.cli.recordings import analyze_shown
+from chestspot.cli.terminal import note, say, warn
+from chestspot.wording import index
+
+if TYPE_CHECKING:
+    from chestspot.night import NightFiles
+    from chestspot.review.opening import Opened
+
+
+def review(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[FILE]...",
+            help="A recording, or its folder of results. Without it, you are asked.",
+        ),
+    ] = None,
+    sound: SoundOption = None,
+    bend: BendOption = None,
+    psg: PsgOption = None,
+    hypnogram: HypnogramOption = None,
+    out: ResultsOption = None,
+) -> None:
+    """Check and correct a night's events in a window. A new recording is analysed first."""
+    from chestspot.desktop.screen import application
+
+    app = application()
+    from chestspot.desktop.dialogs import ask_for_night, show_error
+    from chestspot.desktop.review_window import ReviewWindow
+    from chestspot.night import NightFiles
+
+    if not (paths := files or ask_for_night()):
+        return note("No file was chosen.")
+    wanted = NightFiles(paths[0], sound, bend, psg, hypnogram, later_parts=tuple(paths[1:]))
+    try:
+        window = ReviewWindow(_open(wanted, out))
+    except ChestspotError as error:
+        if not files:
+            show_error(None, str(error)).exec()
+        raise
+    window.show()
+    app.exec()
+    if (outcome := window.review.outcome).edits:
+        say(f"Reviewed RDI: {index(outcome.rdi_per_h, outcome.coverage.basis)}")
+    window.finish()
+    say(f"Results: {window.review.folder}")
+
+
+def _open(wanted: "NightFiles", out: Path | None) -> "Opened":
+    from chestspot.night import load_options
+    from chestspot.review.opening import find_results, open_results, results_in
+
+    anew = any((wanted.sound, wanted.bend, wanted.psg, wanted.hypnogram))
+    if folder := results_in(wanted.recording):
+        if anew or out or wanted.later_parts:
+            raise ChestspotError("Results open as they are. For options, name the recording.")
+        return open_results(folder)
+    folder, opened = find_results([wanted.recording, *wanted.later_parts], out)
+    if opened and not anew:
+        return opened
+    warn(analyze_shown(folder, wanted, load_options(), report=True).warnings)
+    return open_results(folder)

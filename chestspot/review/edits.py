@@ -1,0 +1,96 @@
+"""A reviewer's edits and their file. They name times, and so outlast a new analysis."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from acquisition.errors import ChestspotError
+from acquisition.text import decode, read_whole
+from acquisition.toml_files import check_version
+from apnea.events import EVENT_TYPES
+from chestspot.encoding import json_bytes
+from chestspot.folder import replace_file
+
+EDITS = "edits.json"
+EDITS_FORMAT_VERSION = 1
+
+PLACING = ("accept", "retype", "move", "add")
+"""The actions that leave an event."""
+_ACTIONS = (*PLACING, "reject", "unusable", "usable")
+
+
+@dataclass(frozen=True)
+class Edit:
+    action: str
+    onset_s: float
+    end_s: float
+    type: str | None = None
+    """Of the event that it leaves."""
+    from_s: tuple[float, float] | None = None
+    """Where a moved event was."""
+    made: str = ""
+    """The local time of the edit."""
+
+
+class OtherRecordingError(ChestspotError):
+    """The edits in a folder were made on another recording."""
+
+
+def load_edits(folder: Path, identity: str) -> list[Edit]:
+    """In the order in which they were made. Empty if there is no file."""
+    path = folder / EDITS
+    if not path.exists():
+        return []
+    text = decode(read_whole(path, limit_mb=50, what="file of edits"), path)
+    try:
+        document = json.loads(text)
+        check_version(document["format_version"], EDITS_FORMAT_VERSION)
+        owner, edits = document["recording"], _edits(document["edits"])
+    except ChestspotError as error:
+        raise ChestspotError(f"{path}: {error}") from None
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
+        raise ChestspotError(
+            f"{path} is damaged. Restore it from a backup, or rename it to review afresh."
+        ) from None
+    if owner != identity:
+        raise OtherRecordingError(
+            f"{path} belongs to another recording. Give this one a folder of its own with --out."
+        )
+    return edits
+
+
+def save_edits(folder: Path, identity: str, edits: Sequence[Edit]) -> None:
+    document = {
+        "format_version": EDITS_FORMAT_VERSION,
+        "recording": identity,
+        "edits": [{name: x for name, x in vars(edit).items() if x is not None} for edit in edits],
+    }
+    try:
+        replace_file(folder / EDITS, json_bytes(document))
+    except OSError as error:
+        raise ChestspotError(
+            f"This edit is not made: {folder / EDITS} cannot be written ({error.strerror}). Check "
+            "the disk space and the folder's permissions. The earlier edits are safe."
+        ) from None
+
+
+def _edits(listed: Any) -> list[Edit]:
+    if not isinstance(listed, list):
+        raise TypeError
+    return [_edit(given) for given in listed]
+
+
+def _edit(given: dict[str, Any]) -> Edit:
+    known = {field.name: given[field.name] for field in fields(Edit) if field.name in given}
+    if known.get("from_s") is not None:
+        known["from_s"] = tuple(known["from_s"])
+    edit = Edit(**known)
+    for onset_s, end_s in filter(None, [(edit.onset_s, edit.end_s), edit.from_s]):
+        if not (math.isfinite(end_s - onset_s) and onset_s < end_s):
+            raise ValueError
+    if edit.action not in _ACTIONS or (edit.action in PLACING and edit.type not in EVENT_TYPES):
+        raise ValueError
+    return edit

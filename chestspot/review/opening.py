@@ -1,0 +1,97 @@
+"""Find the analysis and the recording that a review needs, given either."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from acquisition.errors import ChestspotError
+from chestspot.data_files import SUMMARY
+from chestspot.night import NightFiles
+from chestspot.result_folder import load_analysis
+from chestspot.timeline.excerpt import Signals
+from chestspot.timeline.identity import identify
+from chestspot.timeline.model import Timeline
+from chestspot.timeline.reading import TIMELINE
+from chestspot.wording import duration
+
+
+@dataclass(frozen=True)
+class Opened:
+    folder: Path
+    summary: dict[str, Any]
+    timeline: Timeline
+    signals: Signals
+
+    @property
+    def warnings(self) -> list[str]:
+        now_s, then_s = self.signals.recording.duration_s, self.timeline.duration_s
+        changed = (
+            f"The recording holds {duration(now_s)}, and {duration(then_s)} were analysed. Run "
+            "`chestspot analyze` on it again; the edits stay."
+        )
+        return [*[changed] * (abs(now_s - then_s) > 1), *self.summary["warnings"]]
+
+
+def results_in(path: Path) -> Path | None:
+    """The folder of results that `path` is, or is a file of. None for a recording."""
+    if path.name in (SUMMARY, TIMELINE) or path.suffix == ".html":
+        return path.parent
+    return path if path.is_dir() else None
+
+
+def find_results(parts: list[Path], out: Path | None) -> tuple[Path, Opened | None]:
+    """The folder for a recording, and its analysis if that is there already."""
+    name = f"{parts[0].stem}-results"
+    folders = [out] if out else [Path(name), parts[0].parent / name, parts[0].parent]
+    for folder in folders:
+        if (folder / TIMELINE).exists() and (folder / SUMMARY).exists():
+            summary, timeline = load_analysis(folder)
+            files = _relocated(timeline.files, [parts[0].parent, folder, folder.resolve().parent])
+            later = tuple(parts[1:]) or files.later_parts
+            try:
+                files = replace(files, recording=parts[0], later_parts=later)
+                return folder, _opened(folder, summary, timeline, files)
+            except ChestspotError:
+                continue  # another recording's
+    return folders[0], None
+
+
+def open_results(folder: Path) -> Opened:
+    if not (folder / TIMELINE).exists():
+        raise ChestspotError(
+            f"{folder} holds no results of a night. Give a recording or its results."
+        )
+    summary, timeline = load_analysis(folder)
+    files = _relocated(timeline.files, [folder, folder.resolve().parent])
+    if not files.recording.exists():
+        raise ChestspotError(
+            f"The recording is no longer at {files.recording}. Name it, and its results with --out."
+        )
+    return _opened(folder, summary, timeline, files)
+
+
+def _opened(folder: Path, summary: dict[str, Any], timeline: Timeline, files: NightFiles) -> Opened:
+    signals = Signals(*files.open())
+    if identify(signals.recording) != timeline.identity:
+        raise ChestspotError(
+            f"{files.recording} is not the recording that {folder} was made from. Name that one, "
+            "and its results with --out."
+        )
+    return Opened(folder, summary, replace(timeline, files=files), signals)
+
+
+def _relocated(files: NightFiles, places: list[Path]) -> NightFiles:
+    """Files that have moved are sought by their names, also if they come from another system."""
+
+    def found(path: Path) -> Path:
+        name = str(path).replace("\\", "/").rpartition("/")[2]
+        return next((x for x in (path, *(place / name for place in places)) if x.is_file()), path)
+
+    return replace(
+        files,
+        recording=found(files.recording),
+        later_parts=tuple(map(found, files.later_parts)),
+        bend_files=tuple(map(found, files.bend_files)),
+        post_apnea_model=files.post_apnea_model and found(files.post_apnea_model),
+        obstruction_model=files.obstruction_model and found(files.obstruction_model),
+    )
