@@ -39,7 +39,7 @@ def main(arguments: list[str]) -> int:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the two workers have a core each
         pytest = [str(PYTHON), "-m", "pytest", "-n", "2", "--dist", "worksteal"]
         return subprocess.call([*pytest, *arguments[1:]], cwd=ROOT)
-    install("")
+    install("[all]")
     return subprocess.call([str(PYTHON), "-P", "-m", "chestspot", *arguments])
 
 

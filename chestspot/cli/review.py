@@ -57,7 +57,13 @@ def review(
     app.exec()
     if (outcome := window.review.outcome).edits:
         say(f"Reviewed RDI: {index(outcome.rdi_per_h, outcome.coverage.basis)}")
-    window.finish()
+    try:
+        window.store()
+    except ChestspotError as error:
+        show_error(None, f"The report is not up to date. {error}").exec()
+        raise
+    finally:
+        window.release()
     say(f"Results: {window.review.folder}")
 
 

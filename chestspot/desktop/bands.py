@@ -20,7 +20,7 @@ class Band:
     onset_s: float
     end_s: float
     colour: str
-    style: Literal["solid", "tint", "outline", "hatch"] = "tint"
+    style: Literal["solid", "tint", "outline", "hatch", "frame"] = "tint"
     text: str = ""
     rows: tuple[float, float] = (0.0, 1.0)
     """The shares of the plot's height that it covers, from the top."""
@@ -71,6 +71,9 @@ def _fill(painter: QPainter, box: QRectF, band: Band) -> None:
         painter.setPen(QPen(colour, 1, Qt.PenStyle.DashLine))
         painter.setBrush(Qt.BrushStyle.NoBrush)
         painter.drawRect(box.adjusted(0, 1, 0, -1))
+    elif band.style == "frame":
+        for edge in (box.left(), box.right()):
+            painter.fillRect(QRectF(edge - 1, box.top(), 2, box.height()), colour)
     elif band.style == "hatch":
         painter.fillRect(box, QBrush(colour, Qt.BrushStyle.BDiagPattern))
     else:

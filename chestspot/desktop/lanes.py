@@ -5,13 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from PySide6.QtCore import Signal
+from PySide6.QtGui import QMouseEvent
 
 import pyqtgraph as pg  # isort: skip
 
 from acquisition.recording import Floats, Marker
+from apnea.psg.matching import Timed
 from chestspot.clock import Clock
 from chestspot.desktop.bands import Band, Bands
-from chestspot.palette import ACCENT, INK, MUTED
+from chestspot.palette import ACCENT, INK, MUTED, SECOND
 
 _AXIS_PX = 46
 
@@ -22,6 +24,7 @@ class Lane:
     height_px: int | None = None
     """For a strip of bands. The lanes of signals share what is left."""
     scale: bool = True
+    stretch: int = 3
 
 
 class _ClockAxis(pg.AxisItem):  # type: ignore[misc]
@@ -40,7 +43,14 @@ class Lanes(pg.GraphicsLayoutWidget):  # type: ignore[misc]
     moved = Signal()
     """The user has panned or zoomed."""
 
-    def __init__(self, lanes: Mapping[str, Lane], clock: Clock, *, movable: bool = False) -> None:
+    def __init__(
+        self,
+        lanes: Mapping[str, Lane],
+        clock: Clock,
+        *,
+        movable: bool = False,
+        labelled: bool = True,
+    ) -> None:
         super().__init__()
         self.setBackground("white")
         self.ci.setSpacing(3)
@@ -48,11 +58,15 @@ class Lanes(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.plots: dict[str, pg.ViewBox] = {}
         self.bands: dict[str, Bands] = {}
         self._curves: dict[str, pg.PlotCurveItem] = {}
+        self._frames: list[Bands] = []
+        self._cursors: list[pg.InfiniteLine] = []
         for row, (name, lane) in enumerate(lanes.items()):
-            self._add(row, name, lane, movable)
+            self._add(row, name, lane, movable, labelled)
         self._axis = _ClockAxis(clock)
         self.addItem(self._axis, len(lanes), 2)
-        self.ci.layout.setColumnFixedWidth(0, self.fontMetrics().horizontalAdvance("Spectrogram "))
+        self.ci.layout.setColumnFixedWidth(
+            0, self.fontMetrics().horizontalAdvance("Spectrogram,  ")
+        )
 
     def show_range(self, first_s: float, last_s: float) -> None:
         self.range_s = (first_s, last_s)
@@ -72,7 +86,31 @@ class Lanes(pg.GraphicsLayoutWidget):  # type: ignore[misc]
                 middle = (low + high) / 2
                 self.plots[name].setYRange(middle - 0.6 * span, middle + 0.6 * span, padding=0)
 
-    def _add(self, row: int, name: str, lane: Lane, movable: bool) -> None:
+    def frame(self, span: Timed | None) -> None:
+        """Draw a frame around a stretch in every lane."""
+        for item in self._frames:
+            item.set([Band(span.onset_s, span.end_s, INK, "frame")] if span else [])
+
+    def show_cursor(self, time_s: float | None) -> None:
+        for line in self._cursors:
+            line.setVisible(time_s is not None)
+            line.setValue(time_s or 0)
+
+    @property
+    def pixel_s(self) -> float:
+        return (self.range_s[1] - self.range_s[0]) / max(1, next(iter(self.plots.values())).width())
+
+    def time_at(self, event: QMouseEvent) -> float:
+        place = self.mapToScene(event.position().toPoint())
+        return next(iter(self.plots.values())).mapSceneToView(place).x()
+
+    def lane_at(self, event: QMouseEvent) -> str | None:
+        place = self.mapToScene(event.position().toPoint())
+        return next(
+            (x for x, box in self.plots.items() if box.sceneBoundingRect().contains(place)), None
+        )
+
+    def _add(self, row: int, name: str, lane: Lane, movable: bool, labelled: bool) -> None:
         self.addLabel(lane.title, row, 0, color=INK, justify="left")
         box = self.plots[name] = self.addViewBox(row, 2, enableMenu=False, border="#d5dae0")
         box.disableAutoRange()
@@ -80,16 +118,23 @@ class Lanes(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         box.sigRangeChangedManually.connect(lambda _: self._follow(box))
         if lane.height_px:
             self.ci.layout.setRowFixedHeight(row, lane.height_px)
-        elif lane.scale:
+        else:
+            self.ci.layout.setRowStretchFactor(row, lane.stretch)
+        if lane.scale and not lane.height_px:
             axis = pg.AxisItem("left", MUTED, INK, linkView=box, maxTickLength=3)
             axis.setWidth(_AXIS_PX)
             axis.setStyle(maxTickLevel=0, hideOverlappingLabels=True)
             self.addItem(axis, row, 1)
         self.ci.layout.setColumnFixedWidth(1, _AXIS_PX)
         self._curves[name] = pg.PlotCurveItem(pen=ACCENT)
-        self.bands[name] = Bands(labelled=bool(lane.height_px))
+        self.bands[name] = Bands(labelled=labelled and bool(lane.height_px))
         box.addItem(self._curves[name])
-        box.addItem(self.bands[name], ignoreBounds=True)
+        self._frames.append(Bands(labelled=False))
+        self._frames[-1].setZValue(5)
+        self._cursors.append(pg.InfiniteLine(pen=pg.mkPen(SECOND, width=2)))
+        self._cursors[-1].hide()
+        for item in (self.bands[name], self._frames[-1], self._cursors[-1]):
+            box.addItem(item, ignoreBounds=True)
 
     def _follow(self, box: pg.ViewBox) -> None:
         self.show_range(*box.viewRange()[0])

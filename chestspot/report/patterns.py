@@ -98,8 +98,9 @@ def _plane(axes: Axes, by_type: dict[str, list[Finding]]) -> None:
     if not any(placed.values()):
         return _nothing(axes, "Events in the PCA plane", "no events")
     for kind, points in placed.items():
-        style = {"marker": EVENT_MARKERS[kind], "color": EVENT_COLOURS[kind], "alpha": 0.75}
-        axes.plot(*np.reshape(points, (-1, 2)).T, ls="", ms=4.5, mew=0, **style)
+        first, second = np.reshape(points, (-1, 2)).T
+        marker, colour = EVENT_MARKERS[kind], EVENT_COLOURS[kind]
+        axes.plot(first, second, marker, color=colour, alpha=0.75, ms=4.5, mew=0)
     axes.set(xlabel="First principal component", ylabel="Second")
     _title(axes, "Events in the PCA plane")
 

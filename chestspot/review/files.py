@@ -1,6 +1,7 @@
 """reviewed.json and reviewed.csv: the outcome of a review."""
 
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 from apnea.events import EVENT_TYPES
@@ -35,3 +36,11 @@ def review_files(outcome: Outcome) -> dict[str, bytes]:
         "decision": words(event.decision for event in events),
     }
     return {"reviewed.csv": as_csv(table), "reviewed.json": json_bytes(describe_review(outcome))}
+
+
+def is_stored(outcome: Outcome, folder: Path) -> bool:
+    """Whether the folder has these files as they should be: without edits, not at all."""
+    return all(
+        path.exists() and path.read_bytes() == content if outcome.edits else not path.exists()
+        for path, content in ((folder / name, x) for name, x in review_files(outcome).items())
+    )

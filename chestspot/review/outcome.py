@@ -109,7 +109,8 @@ def _edited(findings: tuple[Finding, ...], edit: Edit) -> tuple[Finding, ...]:
     now = Span(edit.onset_s, edit.end_s)
     was = Span(*edit.from_s) if edit.from_s else now
     first_s, last_s = min(now.onset_s, was.onset_s), max(now.end_s, was.end_s)
-    kept, hit = [], []
+    kept: list[Finding] = []
+    hit: list[Finding] = []
     for finding in findings:
         near = finding.onset_s < last_s and first_s < finding.end_s
         (hit if near and (_is_at(finding, was) or _is_at(finding, now)) else kept).append(finding)

@@ -36,7 +36,7 @@ class Review:
         onset_s, end_s = max(0.0, span.onset_s), min(span.end_s, self.timeline.duration_s)
         if end_s - onset_s < _SHORTEST_S:
             raise ChestspotError("That is under a second of the recording. Mark a longer stretch.")
-        edit = Edit(action, onset_s, end_s, kind, was and (was.onset_s, was.end_s))
+        edit = Edit(action, onset_s, end_s, kind, (was.onset_s, was.end_s) if was else None)
         self._add(edit)
         self._undone.clear()
         return edit
