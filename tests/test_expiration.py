@@ -48,6 +48,14 @@ def test_the_upper_40_percent_of_a_triangular_flow_is_its_middle(exponent):
     assert [span.start / RATE, span.stop / RATE] == pytest.approx([1.8, 4.2], abs=0.06)
 
 
+@pytest.mark.parametrize(("onset_s", "knock_s", "least_s"), [(0, 0.08, 1.9), (1, 0.14, 0.22)])
+def test_a_knock_does_not_become_the_whole_upper_flow(onset_s, knock_s, least_s):
+    samples = tone(500, 2)
+    samples[round(onset_s * RATE) : round((onset_s + knock_s) * RATE)] *= 10
+    span = spectra.upper_flow(samples, RATE, 1.75)
+    assert (span.stop - span.start) / RATE >= least_s
+
+
 def test_white_noise_has_the_frequencies_and_bands_of_a_flat_spectrum():
     found = spectra.spectrum_of(noise(20 * PAPER_RATE), PAPER_RATE, 2500).measures()
     assert [found[f"f{x}_hz"] for x in (30, 50, 70)] == pytest.approx([750, 1250, 1750], abs=15)

@@ -98,11 +98,17 @@ def normalised(samples: Floats, rate_hz: float) -> Floats:
 
 
 def upper_flow(samples: Floats, rate_hz: float, flow_exponent: float) -> slice:
-    """The longest stretch in which the flow, estimated from the level, is in its upper 40%."""
+    """The longest stretch in which the flow, estimated from the level, is in its upper 40%.
+
+    Where a brief noise makes the peak, the limit sinks until the stretch holds enough to average.
+    """
     step = round(_FLOW_STEP_S * rate_hz)
     variance = samples[: len(samples) // step * step].reshape(-1, step).var(axis=1)
-    flow = ndimage.median_filter(variance, _FLOW_MEDIAN_STEPS) ** (0.5 / flow_exponent)
-    stretches = runs(flow >= _UPPER_FLOW * flow.max())
+    # No air flows beyond the ends. A mirror there would double a heart sound or a snore's tail.
+    level = ndimage.median_filter(variance, _FLOW_MEDIAN_STEPS, mode="constant")
+    flow = level ** (0.5 / flow_exponent)
+    held = ndimage.minimum_filter1d(flow, _FLOW_MEDIAN_STEPS, mode="constant").max()
+    stretches = runs(flow >= min(_UPPER_FLOW * flow.max(), held))
     start, end = stretches[np.diff(stretches).argmax()].tolist()
     return slice(start * step, end * step)
 
