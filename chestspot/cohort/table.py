@@ -113,7 +113,8 @@ def _entry(name: str, row: Row, table: Table, columns: dict[str, int], numbers: 
 
     subject = row[columns.get("subject")] or name
     recording, psg, hypnogram = (
-        _path(row[columns.get(key)], table.path.parent) for key in ("recording", "psg", "hypnogram")
+        cell_path(row[columns.get(key)], table.path.parent)
+        for key in ("recording", "psg", "hypnogram")
     )
     try:
         rdi = None if recording else number("rdi", _PER_HOUR)
@@ -139,7 +140,7 @@ def _channel(row: Row, column: int | None) -> str | None:
     return "none" if said_none else row[column] or None
 
 
-def _path(cell: str, folder: Path) -> Path | None:
+def cell_path(cell: str, folder: Path) -> Path | None:
     """Takes a Windows path anywhere, and the quotation marks of Explorer's "Copy as path"."""
     if not cell:
         return None

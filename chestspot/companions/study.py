@@ -11,7 +11,7 @@ from acquisition.tables import Row, Table, find_tables
 from acquisition.text import code_page_of, printable, read_start, read_whole
 from apnea.psg.reading import FilePath
 from chestspot import ChestspotError
-from chestspot.cohort.table import _path
+from chestspot.cohort.table import cell_path
 from chestspot.companions.labels import LATEST_S, SECONDS, heading_columns
 
 _FILES = ("recording", "labels", "psg", "hypnogram", "pes_file", "phases")
@@ -105,7 +105,7 @@ def _entries(table: Table, columns: dict[str, int], required: Sequence[str]) -> 
         entry = Entry(
             f"{table.path}, {table.place(row)}",
             texts,
-            {key: x for key in _FILES if (x := _path(texts.get(key, ""), table.path.parent))},
+            {key: x for key in _FILES if (x := cell_path(texts.get(key, ""), table.path.parent))},
             {
                 key: numbers.read(row, columns[key], SECONDS, "12.5")
                 for key in _TIMES

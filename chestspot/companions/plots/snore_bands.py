@@ -51,8 +51,9 @@ def _loudest_segment(axes: Axes, bands: SnoreBands) -> None:
 def _rises(axes: Axes, bands: SnoreBands) -> None:
     colours = [ACCENT if name in bands.dominant else FAINT for name in BANDS_HZ]
     names = [f"{name}\n{low / 1000:g}-{high / 1000:g}" for name, (low, high) in BANDS_HZ.items()]
-    bars = axes.bar(names, np.nan_to_num(bands.rise_db), color=colours, edgecolor=MUTED, lw=0.5)
+    heights_db = np.nan_to_num(bands.rise_db)
+    bars = axes.bar(names, heights_db, color=colours, edgecolor=MUTED, lw=0.5)
     axes.bar_label(bars, ["?" if np.isnan(db) else f"{db:z.0f}" for db in bands.rise_db])
-    axes.set_ylim(min(0, *bars.datavalues), 1.15 * max(10, *bars.datavalues))
+    axes.set_ylim(min(0, *heights_db), 1.15 * max(10, *heights_db))
     dominant = ", ".join(bands.dominant) or "none"
     axes.set(title=f"Dominant: {dominant}", xlabel="Band (kHz)", ylabel="Mean rise (dB)")
