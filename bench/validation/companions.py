@@ -33,10 +33,16 @@ class _Clip:
 
 def snore_band_figures(data: Path) -> Iterator[Figure]:
     rows = read_table(data / "bedroom/truth.csv", "file", "label")
-    snores = [row["file"] for row in rows if row["label"] == "snoring"]
-    found = [find_snore_bands(_sound(data / "bedroom" / name)) for name in snores]
-    spared = percent([not bands.beeps_hz for bands in found])
+
+    def beeping(label: str) -> float:
+        clips = [data / "bedroom" / row["file"] for row in rows if row["label"] == label]
+        return percent([bool(find_snore_bands(_sound(clip)).beeps_hz) for clip in clips])
+
+    spared = 100 - beeping("snoring")
     yield Figure("Snoring in which nothing is taken for a beep, % of clips", "real", spared, low=85)
+    yield Figure(
+        "Alarm clocks in which a beep is found, % of clips", "real", beeping("clock_alarm")
+    )
 
 
 def episode_figures(data: Path) -> Iterator[Figure]:
