@@ -32,7 +32,6 @@ def librosa():
 
     with mock.patch.multiple("numba", jit=uncompiled, vectorize=uncompiled, guvectorize=uncompiled):
         import librosa.core.audio
-        import librosa.feature.spectral
 
         yield librosa
 
