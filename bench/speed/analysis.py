@@ -1,18 +1,64 @@
 """The speed of `analyze` and `cohort`."""
 
+import math
 from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from statistics import median
+
+import psutil
 
 from bench.figure import Figure
-from bench.process import run_chestspot
+from bench.process import Run, run_chestspot, run_python
+from bench.simulator.files import write_night
+from bench.simulator.night import simulate_night
 from bench.speed.workbench import Workbench
 
 _COHORT_NIGHTS = 12
+_ROUNDS = 5
+_PLAIN_BYTES_PER_S = 350_000
 
 
 def analysis_figures(bench: Workbench) -> Iterator[Figure]:
-    run = run_chestspot("analyze", bench.night, "--out", bench.folder / "plain", "--no-report")
-    yield Figure("analyze --no-report, s", "simulated", run.seconds)
-    yield Figure("analyze --no-report, MB", "simulated", run.peak_mb)
+    """The runs take turns, so that a busy moment weighs on both."""
+    rounds = [
+        (_yardstick("floor", bench), _analyze(bench.night, f"plain-{n}"), run_chestspot("--help"))
+        for n in range(_ROUNDS)
+    ]
+    floor_s, analysis_s, help_s = (
+        median(x.seconds for x in runs) for runs in zip(*rounds, strict=True)
+    )
+    peak_mb = max(run.peak_mb for _, run, _ in rounds)
+    yield Figure("The floor, s", "simulated", floor_s)
+    yield Figure("analyze --no-report, s", "simulated", analysis_s)
+    yield Figure("analyze --no-report, times the floor", "simulated", analysis_s / floor_s, high=3)
+    yield Figure("analyze --no-report, MB", "simulated", peak_mb, high=300)
+    yield Figure("--help, s", "simulated", help_s, high=0.4)
+
+
+def long_figures(bench: Workbench) -> Iterator[Figure]:
+    """Eighty hours take 4.6 GB of disk."""
+    night = simulate_night(preset="severe", duration_s=10 * bench.duration_s, seed=0)
+    path = write_night(night, bench.folder / "long.edf")[0]
+    long = _analyze(path, "long")
+    path.unlink()
+    short_s = median(_analyze(bench.night, f"short-{n}").seconds for n in range(3))
+    yield Figure(
+        "Ten nights in one file, times as long", "simulated", long.seconds / short_s, high=12
+    )
+    yield Figure("Ten nights in one file, MB", "simulated", long.peak_mb, high=1500)
+
+
+def other_figures(bench: Workbench) -> Iterator[Figure]:
+    """Each is left out where the machine cannot run it."""
+    roomy = psutil.virtual_memory().available > _PLAIN_BYTES_PER_S * bench.duration_s
+    for name, title, possible in (
+        ("plain", "The paper in plain SciPy", roomy),
+        ("biosppy", "BioSPPy, heart rate alone", find_spec("biosppy")),
+    ):
+        run = _yardstick(name, bench) if possible else None
+        yield Figure(f"{title}, s", "simulated", run.seconds if run else math.nan)
+        yield Figure(f"{title}, MB", "simulated", run.peak_mb if run else math.nan)
 
 
 def cohort_figures(bench: Workbench) -> Iterator[Figure]:
@@ -28,3 +74,11 @@ def cohort_figures(bench: Workbench) -> Iterator[Figure]:
     )
     yield Figure(f"Cohort of {_COHORT_NIGHTS} nights, one job on one core, s", "simulated", one)
     yield Figure("Two jobs, times as fast", "simulated", one / two, low=1.6)
+
+
+def _analyze(night: Path, out: str) -> Run:
+    return run_chestspot("analyze", night, "--out", night.with_name(out), "--no-report")
+
+
+def _yardstick(name: str, bench: Workbench) -> Run:
+    return run_python("-m", "bench.speed.yardsticks", name, bench.night, one_core=name == "floor")

@@ -21,7 +21,9 @@ class MonitorLink:
         self.mailbox, self._recorder = Mailbox(), recorder
         context = multiprocessing.get_context("spawn")
         (inbox, self._out), (self._in, outbox) = context.Pipe(False), context.Pipe(False)
-        self._process = context.Process(target=_show, args=(about, inbox, outbox), daemon=True)
+        self._process = context.Process(
+            target=show_monitor, args=(about, inbox, outbox), daemon=True
+        )
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # which the window inherits
         try:
             self._process.start()
@@ -57,7 +59,7 @@ class MonitorLink:
             self._recorder.stop()
 
 
-def _show(about: About, inbox: Any, outbox: Any) -> None:
+def show_monitor(about: About, inbox: Any, outbox: Any) -> None:
     """The window's process. It sends the text of each marker, and None to stop the recording."""
     from chestspot.desktop.screen import application
 
