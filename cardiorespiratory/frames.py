@@ -20,6 +20,7 @@ from cardiorespiratory.characteristics import (
     hann,
     measure,
 )
+from cardiorespiratory.hum import CELL, SPAN, HumFilter
 from cardiorespiratory.series import smooth
 from cardiorespiratory.streams import ExtremesStream, Resampler, WindowStream
 
@@ -114,13 +115,16 @@ class _Framer:
     def push(self, samples: Floats, *, last: bool = False) -> None:
         """Take the next samples of the channel, any number of them."""
         self._extremes.push(samples)
-        hops = self._windows.push(self._resampler.push(samples, last=last))
+        hops = self._windows.push(self._prepared(samples, last))
         overlap = HOPS_PER_WINDOW - 1
         self.count += max(0, len(hops) - overlap)
         for first in range(0, len(hops) - overlap, _BATCH_FRAMES):
             batch = hops[first : first + _BATCH_FRAMES + overlap]
             for name, values in self._measure(batch).items():
                 self._parts.setdefault(name, []).append(values)
+
+    def _prepared(self, samples: Floats, last: bool) -> Floats:
+        return self._resampler.push(samples, last=last)
 
     def _columns(self, first: int, end: int, last: bool) -> dict[str, Floats]:
         """Frames whose window juts out of the recording repeat their neighbour."""
@@ -141,8 +145,12 @@ class _Framer:
 class SoundFramer(_Framer):
     """Sound in, `SoundFrames` out."""
 
-    def __init__(self, rate_hz: float) -> None:
+    def __init__(self, rate_hz: float, *, live: bool = False) -> None:
         super().__init__(rate_hz, HOP, measure)
+        self._hum = HumFilter(CELL if live else SPAN)
+
+    def _prepared(self, samples: Floats, last: bool) -> Floats:
+        return self._hum.push(super()._prepared(samples, last), last=last)
 
     def frames(self, first: int, end: int, *, last: bool = True) -> SoundFrames:
         """Earlier frames are forgotten. Unless this is the `last` call, the stream can go on."""

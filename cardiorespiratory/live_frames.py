@@ -14,7 +14,7 @@ class LiveFrames:
     """Takes blocks at 4 kHz, with a row for each of `labels`: Sound, Bend or both."""
 
     def __init__(self, labels: Sequence[str]) -> None:
-        self._sound = SoundFramer(RATE_HZ) if "Sound" in labels else None
+        self._sound = SoundFramer(RATE_HZ, live=True) if "Sound" in labels else None
         self._bend = BendFramer(RATE_HZ) if "Bend" in labels else None
         self._framers = [framer for framer in (self._sound, self._bend) if framer]
 
