@@ -53,12 +53,15 @@ def analyse(sound=None, bend=None, settings=None, **rates):
     return analyze_recording(*recording_of(sound, bend, **rates), settings or Settings())
 
 
-def act(*events, duration_s=400, turns=(), snoring_s=(), seed=3, **traits):
-    """Sound and bending of a sleeper who has exactly these events."""
+def act(*events, duration_s=400, turns=(), snoring_s=(), seed=3, truth=None, **traits):
+    """Sound and bending of a sleeper who has exactly these events. `truth` gets the breaths."""
     rng = np.random.default_rng(seed)
     sleeper = replace(draw_sleeper(rng), **{"breath_s": 4.0, "breath_variation": 0.05, **traits})
     script = Script(duration_s, events, turns, snoring_s)
-    body = build_body(script, draw_breaths(script, sleeper, rng), sleeper, rng)
+    breaths = draw_breaths(script, sleeper, rng)
+    if truth is not None:
+        truth += breaths
+    body = build_body(script, breaths, sleeper, rng)
     return Sensors(body, sleeper, rng).render(0, duration_s)
 
 

@@ -125,12 +125,15 @@ def test_a_stage_that_does_not_occur_gives_unknown_measures(sleeper, tmp_path):
 
 def test_a_snore_is_never_chosen(tmp_path):
     """With the phases swapped, the snoring inspirations are the candidates."""
-    both = np.transpose(act(duration_s=120, snoring_s=((0, 60),)))
+    both = np.transpose(act(duration_s=120, snoring_s=((0, 60),), truth=(breaths := [])))
+    snores_s = np.array([breath.onset_s for breath in breaths if breath.kind == "NS"])
     soundfile.write(tmp_path / "x.wav", both / 5, RATE)
     (settings := tmp_path / "s.toml").write_text('phases = "swapped"\ncount = 30\n', "utf-8")
     found = chestspot.expiration.features(tmp_path / "x.wav", settings=settings)
-    assert found.summary["expirations"]["snoring"] >= 13
-    assert found.tables[""]["onset_s"].min() > 58
+    assert found.summary["expirations"]["snoring"] >= len(snores_s) - 1 >= 10
+    chosen_s = found.tables[""]["onset_s"]
+    assert len(chosen_s) >= 10
+    assert np.abs(chosen_s[:, None] - snores_s).min() > 2
 
 
 def test_the_user_can_replace_the_phases_and_choose(sleeper, tmp_path):

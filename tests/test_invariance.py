@@ -22,14 +22,25 @@ def reference(signals, tmp_path_factory):
 
 
 def as_wav(signals, rate_hz, folder):
-    soundfile.write(folder / "night.wav", 0.5 * signals.T / np.abs(signals).max(), rate_hz, "PCM_24")
+    soundfile.write(
+        folder / "night.wav", 0.5 * signals.T / np.abs(signals).max(), rate_hz, "PCM_24"
+    )
     return chestspot.analyze(folder / "night.wav")
 
 
 def assert_same(types, onsets_s, durations_s, reference):
-    assert list(types) == list(reference.events["type"])
-    assert list(onsets_s) == pytest.approx(reference.events["onset_s"], abs=1.5)
-    assert list(durations_s) == pytest.approx(reference.events["duration_s"], abs=2.5)
+    """A dip whose confidence is within 0.1 of the threshold may fall on either side."""
+    sure = reference.events["confidence"] > 0.6
+    borderline_s = np.append(
+        reference.events["onset_s"][~sure],
+        reference.rejected["onset_s"][reference.rejected["confidence"] >= 0.4],
+    )
+    assert len(borderline_s) <= 1
+    kept = ~(np.abs(np.subtract.outer(onsets_s, borderline_s)) < 10).any(axis=1)
+    wanted = {name: column[sure] for name, column in reference.events.items()}
+    assert list(np.array(types)[kept]) == list(wanted["type"])
+    assert np.array(onsets_s)[kept] == pytest.approx(wanted["onset_s"], abs=1.5)
+    assert np.array(durations_s)[kept] == pytest.approx(wanted["duration_s"], abs=2.5)
 
 
 def hum(hertz, size):

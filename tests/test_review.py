@@ -236,7 +236,10 @@ def test_the_edits_of_another_recording_are_kept_and_not_applied(folder, night_f
 
 
 def test_the_space_bar_plays_from_just_before_the_event(window, qtbot, monkeypatch):
-    sounddevice = pytest.importorskip("sounddevice", exc_type=OSError)
+    try:
+        import sounddevice
+    except OSError:
+        pytest.skip("needs PortAudio (libportaudio2)")
     played = []
     monkeypatch.setattr(sounddevice, "query_devices", lambda kind: {"default_samplerate": 48_000})
     monkeypatch.setattr(sounddevice, "play", lambda *arguments: played.append(arguments))
