@@ -1,7 +1,8 @@
 """The one pass over the raw samples. Frame k is centred on k * FRAME_S."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from cardiorespiratory.characteristics import (
     hann,
     measure,
 )
+from cardiorespiratory.cores import in_threads
 from cardiorespiratory.hum import CELL, SPAN, HumFilter
 from cardiorespiratory.series import smooth
 from cardiorespiratory.streams import ExtremesStream, Resampler, WindowStream
@@ -30,6 +32,8 @@ TICK_S = FRAME_S * FRAMES_PER_TICK
 
 _SMOOTHING_TAPS = 5
 _BATCH_FRAMES = 256  # the spectra of one batch fit the processor's cache
+
+Batches = list[dict[str, Floats]]
 
 
 @dataclass(frozen=True)
@@ -114,14 +118,25 @@ class _Framer:
 
     def push(self, samples: Floats, *, last: bool = False) -> None:
         """Take the next samples of the channel, any number of them."""
+        self.keep(self.measured(self.cut(samples, last=last)))
+
+    def cut(self, samples: Floats, *, last: bool = False) -> Floats:
         self._extremes.push(samples)
-        hops = self._windows.push(self._prepared(samples, last))
+        return self._windows.push(self._prepared(samples, last))
+
+    def measured(self, hops: Floats) -> Batches:
+        """This step has no state, so any thread may take it."""
         overlap = HOPS_PER_WINDOW - 1
-        self.count += max(0, len(hops) - overlap)
-        for first in range(0, len(hops) - overlap, _BATCH_FRAMES):
-            batch = hops[first : first + _BATCH_FRAMES + overlap]
-            for name, values in self._measure(batch).items():
+        return [
+            self._measure(hops[first : first + _BATCH_FRAMES + overlap])
+            for first in range(0, len(hops) - overlap, _BATCH_FRAMES)
+        ]
+
+    def keep(self, batches: Batches) -> None:
+        for batch in batches:
+            for name, values in batch.items():
                 self._parts.setdefault(name, []).append(values)
+            self.count += values.shape[-1]
 
     def _prepared(self, samples: Floats, last: bool) -> Floats:
         return self._resampler.push(samples, last=last)
@@ -200,13 +215,22 @@ def extract_frames(
         sound = framers[choice.sound] = SoundFramer(recording.channels[choice.sound].rate_hz)
     if choice.bend is not None:
         bend = framers[choice.bend] = BendFramer(recording.channels[choice.bend].rate_hz)
-    read_s = 0.0
-    for block in recording.blocks(list(framers), block_samples=block_samples):
-        for framer, samples in zip(framers.values(), block, strict=True):
-            framer.push(samples)
-        read_s += len(samples) / framer.rate_hz
-        if progress:
-            progress(min(1.0, read_s / recording.duration_s))
+
+    def measured(cuts: list[tuple[_Framer, Floats]]) -> list[tuple[_Framer, Batches]]:
+        return [(framer, framer.measured(hops)) for framer, hops in cuts]
+
+    def cut_blocks() -> Iterator[list[tuple[_Framer, Floats]]]:
+        read_s = 0.0
+        for block in recording.blocks(list(framers), block_samples=block_samples):
+            pairs = list(zip(framers.values(), block, strict=True))
+            yield [(framer, framer.cut(samples)) for framer, samples in pairs]
+            read_s += len(block[0]) / pairs[0][0].rate_hz
+            if progress:
+                progress(min(1.0, read_s / recording.duration_s))
+
+    for done in in_threads(partial(measured, cuts) for cuts in cut_blocks()):
+        for framer, batches in done:
+            framer.keep(batches)
     count = frame_count(recording.duration_s)
     return Frames(
         recording.duration_s,

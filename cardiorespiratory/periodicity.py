@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import scipy.fft
@@ -9,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from acquisition.recording import Floats
 from cardiorespiratory.characteristics import hann
+from cardiorespiratory.cores import in_threads
 from cardiorespiratory.series import Indices, odd
 
 MIN_SIGNAL_S = 9.9
@@ -41,12 +43,12 @@ def map_windows(
     padded = np.pad(series, [(0, 0)] * (series.ndim - 1) + [(size // 2, size // 2)])
     windows = np.moveaxis(sliding_window_view(padded, size, axis=-1), -2, 0)
     centres = np.minimum(np.round(times_s / step_s).astype(np.intp), len(windows) - 1)
-    return np.concatenate(
-        [
-            function(windows[centres[first : first + _BATCH_WINDOWS]])
-            for first in range(0, len(centres), _BATCH_WINDOWS)
-        ]
-    )
+
+    def batch(first: int) -> Floats:
+        return function(windows[centres[first : first + _BATCH_WINDOWS]])
+
+    firsts = range(0, len(centres), _BATCH_WINDOWS)
+    return np.concatenate(list(in_threads(partial(batch, first) for first in firsts)))
 
 
 def band_spectra(
