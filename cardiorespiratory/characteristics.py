@@ -35,6 +35,7 @@ _HISTOGRAM_BINS = 32
 _HISTOGRAM_SPAN = 4.0  # standard deviations each way
 _HISTOGRAM_STRIDE = 7
 _VIBRATION_BINS = 128  # up to 500 Hz, where a snore's harmonics are clearest
+_FLATTEN_BINS = 12  # each way
 _FIRST_TONE_BIN = 102
 _PITCH_LAGS = np.arange(14, 200, 2)  # 285 Hz down to 20 Hz
 
@@ -47,7 +48,7 @@ def measure(hops: Floats) -> dict[str, Floats]:
     *bands, total = _band_weights(WINDOW, (*PAPER_BANDS_HZ.values(), (0, 2000))) @ spectra.T
 
     short = samples.reshape(-1, SHORT_WINDOW)
-    short_spectra = _power_spectra(short - short.mean(axis=1, keepdims=True))
+    short_spectra = _power_spectra(short - _means(short))
     narrow = _band_weights(SHORT_WINDOW, (HEART_BAND_HZ, *NARROW_BANDS_HZ)) @ short_spectra.T
     return {
         **dict(zip(PAPER_BANDS_HZ, bands, strict=True)),
@@ -64,6 +65,11 @@ def measure(hops: Floats) -> dict[str, Floats]:
 def hann(size: int) -> Floats:
     """A periodic Hann window."""
     return np.hanning(size + 1)[:-1].astype(np.float32)
+
+
+def _means(rows: Floats) -> Floats:
+    """As a column. For short rows, einsum is three times as fast as `mean`."""
+    return np.einsum("ij->i", rows)[:, None] / np.float32(rows.shape[1])
 
 
 def _power_spectra(windows: Floats) -> Floats:
@@ -84,7 +90,7 @@ def _band_weights(size: int, bands_hz: tuple[tuple[int, int], ...]) -> Floats:
 def _histogram_width(windows: Floats) -> Floats:
     """Total width of the amplitude bins that reach a tenth of the fullest bin."""
     centred = windows.copy()
-    centred -= centred.mean(axis=1, keepdims=True)
+    centred -= _means(centred)
     deviation = np.sqrt(np.einsum("ij,ij->i", centred, centred) / windows.shape[1] + TINY_POWER)
     bin_width = deviation * (2 * _HISTOGRAM_SPAN / _HISTOGRAM_BINS)
     centred /= bin_width[:, None]
@@ -104,9 +110,11 @@ def _vibration(spectra: Floats) -> Floats:
     stethoscope from passing for a pitch. Noise of any colour gives about 0.24.
     """
     log_spectra = np.log(spectra[:, :_VIBRATION_BINS] + np.float32(TINY_POWER))
-    whole, above_heart = (
-        (_pitch_weights(low_hz) @ log_spectra.T).max(axis=0) for low_hz in (31, 100)
-    )
+    above, below, scale = _pitch_weights()
+    upper = above @ log_spectra.T
+    above_heart = upper.max(axis=0) * scale
+    upper += below @ log_spectra[:, : below.shape[1]].T
+    whole = upper.max(axis=0)
     # S1 and S2 ripple the spectrum too, but only a snore's harmonics go on above 100 Hz.
     return np.minimum(whole, above_heart + np.float32(0.05))
 
@@ -118,13 +126,17 @@ def _tone(spectra: Floats) -> Floats:
 
 
 @cache
-def _pitch_weights(low_hz: int) -> Floats:
+def _pitch_weights() -> tuple[Floats, Floats, np.float32]:
+    """A mean from 31 Hz up, split at 100 Hz; and the scale that makes its upper part a mean."""
     bins = np.arange(_VIBRATION_BINS)
-    first = round(low_hz * WINDOW / RATE_HZ)
-    near = (np.abs(bins[:, None] - bins) <= 12) & (bins >= _OFFSET_BINS)
+    first, split = (round(hertz * WINDOW / RATE_HZ) for hertz in (31, 100))
+    near = (np.abs(bins[:, None] - bins) <= _FLATTEN_BINS) & (bins >= _OFFSET_BINS)
     flatten = np.eye(_VIBRATION_BINS) - near / near.sum(axis=1, keepdims=True)
-    cosines = np.cos(2 * np.pi * _PITCH_LAGS[:, None] * bins[first:] / WINDOW)
-    return (cosines @ flatten[first:] / (_VIBRATION_BINS - first)).astype(np.float32)
+    cosines = np.cos(2 * np.pi * _PITCH_LAGS[:, None] * bins / WINDOW) / (_VIBRATION_BINS - first)
+    above = cosines[:, split:] @ flatten[split:]
+    below = cosines[:, first:split] @ flatten[first:split, : split + _FLATTEN_BINS]
+    scale = (_VIBRATION_BINS - first) / (_VIBRATION_BINS - split)
+    return above.astype(np.float32), below.astype(np.float32), np.float32(scale)
 
 
 def _second_lowest(short_powers: Floats) -> Floats:

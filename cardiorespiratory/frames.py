@@ -31,7 +31,7 @@ TICK_S = FRAME_S * FRAMES_PER_TICK
 """The step of the slow series that follow breathing."""
 
 _SMOOTHING_TAPS = 5
-_BATCH_FRAMES = 256  # the spectra of one batch fit the processor's cache
+_BATCH_FRAMES = 512  # smaller batches keep the threads waiting; larger ones outgrow the cache
 
 Batches = list[dict[str, Floats]]
 
@@ -206,7 +206,7 @@ def extract_frames(
     choice: ChannelChoice,
     *,
     progress: Callable[[float], None] | None = None,
-    block_samples: int = BLOCK_SAMPLES,
+    block_samples: int = 2 * BLOCK_SAMPLES,
 ) -> Frames:
     """Read the chosen channels once. `progress` is told the share that has been read."""
     sound = bend = None

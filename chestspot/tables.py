@@ -29,14 +29,14 @@ Table = dict[str, Column]
 
 
 def as_csv(table: Table) -> bytes:
-    return csv_bytes(
-        {
-            name: column.values.tolist()
-            if column.decimals is None
-            else number_cells(column.values.tolist(), column.decimals)
-            for name, column in table.items()
-        }
-    )
+    return csv_bytes({name: _cells(column) for name, column in table.items()})
+
+
+def _cells(column: Column) -> list[Any]:
+    if column.decimals is None:
+        return column.values.tolist()
+    distinct, places = np.unique(column.values, return_inverse=True)  # rates repeat themselves
+    return np.array(number_cells(distinct.tolist(), column.decimals), object)[places].tolist()
 
 
 def as_arrays(table: Table) -> dict[str, NDArray[Any]]:
