@@ -26,7 +26,7 @@ def validate(
     only: OnlyOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Measure every published accuracy figure. Takes a few minutes."""
+    """Measure every published accuracy figure. Takes about twenty minutes."""
     from bench.validation.suite import GROUPS
 
     if not data.is_dir():
