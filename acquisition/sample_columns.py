@@ -22,7 +22,7 @@ _SAMPLE_CELLS = 3000
 _HEADER_WITHIN_LINES = 400
 _COUNTERS = re.compile(r"|n|no|nr|i|idx|id|index|row|count(er)?|sample( (no|nr|number|index))?")
 _UNIT = re.compile(
-    r"(?i)[(\[].*[)\]]|[m\u00b5\u03bcun]?(s|v|volts?|pa|g|a)|sec(onds)?|counts?|a\.?u\.?|hh:.*"
+    r"(?i)[(\[].*[)\]]|[m\u00b5\u03bcun]?(s|v|volts?|pa|g|a)|sec(onds)?|counts?|a\.?u\.?|hh:.*|-"
 )
 
 _Cells = tuple[str, ...]

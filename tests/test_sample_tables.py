@@ -37,6 +37,7 @@ TABLES = {
     "european": "Zeit [s];Bend\n" + rows("{t};{x}").replace(".", ","),
     "quoted commas": "time,Bend\n" + rows('"{t}","{x}"').replace(".", ","),
     "title and units": "Étude 7\n\nTime\tBend\nms\tV\n" + rows("{ms}\t{x}") + "\nEnd of data\n",
+    "a dash for no unit": "time,Bend\ns,-\n" + rows("{t},{x}"),
     "row numbers": ",t (s),Bend,note\n" + rows("{n},{t},{x},ok"),
     "blanks": "# time Bend\n" + rows("  {t:8.3f}  {x:12.4e}"),
     "no header": rows("{t},{x}"),
