@@ -33,6 +33,7 @@ class FakeNI(rpc.NiDAQmxServicer):
         self.product, self.coerce, self.paced, self.faults = product, coerce, paced, dict(faults)
         self.signal = signal or (lambda first, size, rate: STEP_V * ramp(first, size))
         self.couplings, self.terminals, self.fastest_hz = 3, PSEUDODIFFERENTIAL, 102_400
+        self.fastest_alone_hz = 102_400
         self.tasks, self.requests, self.gone_until, self.gone_code = {}, [], 0, 0
         self.zero = None
 
@@ -148,7 +149,10 @@ class FakeNI(rpc.NiDAQmxServicer):
         return pb.GetDeviceAttributeInt32Response(value_raw=self._attribute(req, ctx, values))
 
     def GetDeviceAttributeDouble(self, req, ctx):
-        values = {pb.DEVICE_ATTRIBUTE_AI_MAX_MULTI_CHAN_RATE: self.fastest_hz}
+        values = {
+            pb.DEVICE_ATTRIBUTE_AI_MAX_MULTI_CHAN_RATE: self.fastest_hz,
+            pb.DEVICE_ATTRIBUTE_AI_MAX_SINGLE_CHAN_RATE: self.fastest_alone_hz,
+        }
         return pb.GetDeviceAttributeDoubleResponse(value=self._attribute(req, ctx, values))
 
     def GetPhysicalChanAttributeInt32(self, req, ctx):

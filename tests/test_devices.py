@@ -67,6 +67,12 @@ def test_a_device_without_a_filter_is_oversampled_so_that_nothing_folds_down(tmp
     assert fake.sent("CreateAIVoltageChan")[0].terminal_config_raw == 10106
 
 
+def test_oversampling_keeps_under_the_fastest_rate_of_one_input(tmp_path):
+    fake = FakeNI("USB-6001", signal=tones(300), paced=False)
+    fake.fastest_alone_hz = 9000
+    assert record_ni(fake, tmp_path / "x.edf", 2).setup.rate_hz == 8000
+
+
 def test_a_device_file_and_flags_reach_the_daq_and_the_header(tmp_path):
     fake = FakeNI("NI 9234", like_9234, paced=False)
     (tmp_path / "daq.toml").write_text(

@@ -145,6 +145,6 @@ class NiSource(Source):
         fastest_hz = driver.ask(lambda: device.ai_max_multi_chan_rate)
         if not fastest_hz:
             return 2 * RATE_HZ
-        if not driver.ask(lambda: device.ai_simultaneous_sampling_supported):
-            fastest_hz /= len(self._inputs)
+        alone_hz = driver.ask(lambda: device.ai_max_single_chan_rate) or math.inf
+        fastest_hz = min(alone_hz, fastest_hz / len(self._inputs))
         return next((rate for rate in _OVERSAMPLED_HZ if rate <= fastest_hz), fastest_hz)
