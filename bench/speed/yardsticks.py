@@ -61,7 +61,7 @@ def biosppy(path: Path) -> int:
     from acquisition.edf import open_edf
 
     blocks = open_edf(path).blocks([0], block_samples=60 * _RATE_HZ)
-    return sum(len(pcg.pcg(sound, _RATE_HZ, show=False)["heart_rate"]) for (sound,) in blocks)
+    return len([pcg.pcg(sound, _RATE_HZ, show=False)["heart_rate"] for (sound,) in blocks])
 
 
 if __name__ == "__main__":
