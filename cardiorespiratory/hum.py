@@ -86,9 +86,11 @@ def _amplitudes(cells: Floats, waves: Complex) -> Complex:
 
 @cache
 def _nominal(mains_hz: int) -> tuple[Complex, NDArray[np.intp]]:
-    """The waves of one cell, and the bin in which each deviation puts each harmonic."""
-    cycles = _DEVIATIONS_HZ[:, None] * _harmonics(mains_hz) * CELL / RATE_HZ
-    return _in_cell(mains_hz), np.round(cycles * _BINS).astype(np.intp) % _BINS
+    """The waves of one cell, and the flat index at which each deviation puts each harmonic."""
+    harmonics = _harmonics(mains_hz)
+    cycles = _DEVIATIONS_HZ[:, None] * harmonics * CELL / RATE_HZ
+    bins = np.round(cycles * _BINS).astype(np.intp) % _BINS
+    return _in_cell(mains_hz), bins + _BINS * (harmonics - 1)
 
 
 def _search(cells: Floats, mains_hz: int) -> tuple[float, float]:
@@ -96,7 +98,7 @@ def _search(cells: Floats, mains_hz: int) -> tuple[float, float]:
     waves, bins = _nominal(mains_hz)
     amplitudes = _amplitudes(cells, waves).T
     phases = amplitudes / (np.abs(amplitudes) + np.float32(TINY_POWER))
-    lines = scipy.fft.fft(phases, _BINS)[np.arange(len(phases)), bins]
+    lines = scipy.fft.fft(phases, _BINS).take(bins)
     scores = np.maximum(np.abs(lines) ** 2 / _CELLS - _CHANCE, 0).sum(axis=1)
     return float(scores.max()), mains_hz + float(_DEVIATIONS_HZ[scores.argmax()])
 

@@ -127,6 +127,8 @@ def track(
     A rate pays `pull` per squared octave from the expected one, and `inertia` per octave moved.
     """
     octaves = np.log2(rates_per_min)
-    prior = np.square(octaves - np.log2(expected_per_min, dtype=np.float32)[:, None])
-    path = best_path(scores - np.float32(pull) * prior, inertia * float(octaves[1] - octaves[0]))
+    net = np.square(octaves - np.log2(expected_per_min, dtype=np.float32)[:, None])
+    net *= np.float32(-pull)
+    net += scores
+    path = best_path(net, inertia * float(octaves[1] - octaves[0]))
     return rates_per_min[path], scores[np.arange(len(path)), path]

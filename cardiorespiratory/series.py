@@ -43,13 +43,16 @@ def widen(mask: Mask, margin: int) -> Mask:
 
 def bridged(values: Floats) -> Floats:
     """Straight lines across the gaps, for a filter to run over. The caller masks them again."""
-    known = ~np.isnan(values)
-    if known.all():
+    missing = np.isnan(values)
+    if not missing.any():
         return values
-    if not known.any():
+    if missing.all():
         return np.zeros_like(values)
-    positions = np.arange(len(values))
-    return np.interp(positions, positions[known], values[known]).astype(values.dtype)
+    banks = np.unique(runs(missing) - (1, 0))
+    banks = banks[(banks >= 0) & (banks < len(values))]
+    result = values.copy()
+    result[missing] = np.interp(np.flatnonzero(missing), banks, values[banks])
+    return result
 
 
 def smooth(values: Floats, size: float) -> Floats:
