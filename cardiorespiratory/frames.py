@@ -135,7 +135,8 @@ class _Framer:
     def keep(self, batches: Batches) -> None:
         for batch in batches:
             for name, values in batch.items():
-                self._parts.setdefault(name, []).append(values)
+                # A copy, as memory that another thread allocated is not reused by later stages.
+                self._parts.setdefault(name, []).append(values.copy())
             self.count += values.shape[-1]
 
     def _prepared(self, samples: Floats, last: bool) -> Floats:

@@ -19,6 +19,7 @@ MIN_SIGNAL_S = 9.9
 _BATCH_WINDOWS = 512
 _PATH_CHUNK = 300
 _PATH_OVERLAP = 40
+_CHUNKS_AT_ONCE = 128
 
 
 def rate_grid(low_per_min: float, high_per_min: float, step: float) -> Floats:
@@ -48,7 +49,12 @@ def map_windows(
         return function(windows[centres[first : first + _BATCH_WINDOWS]])
 
     firsts = range(0, len(centres), _BATCH_WINDOWS)
-    return np.concatenate(list(in_threads(partial(batch, first) for first in firsts)))
+    batches = in_threads(partial(batch, first) for first in firsts)
+    head = next(batches)
+    joined = np.empty((len(centres), *head.shape[1:]), head.dtype)
+    for first, rows in zip(firsts, itertools.chain([head], batches), strict=True):
+        joined[first : first + len(rows)] = rows
+    return joined
 
 
 def band_spectra(
@@ -101,10 +107,17 @@ def best_path(scores: Floats, step_cost: float) -> Indices:
 
     This is the Viterbi algorithm, run side by side on overlapping chunks of the night.
     """
+    rows = len(scores)
+    starts = np.arange(0, rows, _PATH_CHUNK)
+    groups = np.split(starts, range(_CHUNKS_AT_ONCE, len(starts), _CHUNKS_AT_ONCE))
+    return np.concatenate([_chunk_paths(scores, group, step_cost) for group in groups])[:rows]
+
+
+def _chunk_paths(scores: Floats, starts: Indices, step_cost: float) -> Indices:
     rows, columns = scores.shape
     chunk = min(_PATH_CHUNK, rows)
     margin = _PATH_OVERLAP if rows > chunk else 0
-    sources = np.arange(-margin, chunk + margin)[:, None] + np.arange(0, rows, chunk)
+    sources = np.arange(-margin, chunk + margin)[:, None] + starts
     totals = scores.take(sources, axis=0, mode="clip")
     totals[(sources < 0) | (sources >= rows)] = 0
     ramp = np.float32(step_cost) * np.arange(columns, dtype=np.float32)
@@ -116,7 +129,7 @@ def best_path(scores: Floats, step_cost: float) -> Indices:
     path[-1] = totals[-1].argmax(axis=1)
     for row in range(len(totals) - 2, -1, -1):
         path[row] = (totals[row] - np.abs(ramp - ramp[path[row + 1], None])).argmax(axis=1)
-    return path[margin : margin + chunk].T.reshape(-1)[:rows]
+    return path[margin : margin + chunk].T.reshape(-1)
 
 
 def track(

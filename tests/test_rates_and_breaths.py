@@ -22,6 +22,11 @@ def test_the_tracked_path_is_the_best_of_all_paths(seed, cost):
     assert total(best_path(scores, cost)) == pytest.approx(best, abs=1e-5)
 
 
+def test_a_path_through_days_has_no_seams():
+    path = np.abs(np.arange(80_001) // 70 % 8 - 4)
+    np.testing.assert_array_equal(best_path(np.eye(5, dtype=np.float32)[path], 0.5), path)
+
+
 @pytest.mark.parametrize("bpm", [48, 70, 110])
 def test_the_comb_gives_the_heart_rate_through_snoring(bpm):
     sound, _ = act(duration_s=90, heart_bpm=bpm, snoring_s=((0, 90),))

@@ -4,7 +4,6 @@ import time
 from typing import Any
 
 import numpy as np
-import scipy.signal
 
 from acquisition.devices.sound_card import portaudio
 from acquisition.errors import ChestspotError
@@ -19,6 +18,8 @@ _LOWEST_HZ = 60  # small speakers give nothing lower, and it would take most of 
 
 def audible(sound: Excerpt, rate_hz: float) -> Floats:
     """At the speakers' rate and at an even loudness, with soft peaks and silent gaps."""
+    import scipy.signal  # slow to load, and the window opens without it
+
     samples = Resampler(sound.rate_hz, sound.rate_hz).push(sound.samples)
     high_pass = scipy.signal.butter(2, _LOWEST_HZ, "high", fs=sound.rate_hz, output="sos")
     samples = scipy.signal.sosfilt(high_pass, samples)
