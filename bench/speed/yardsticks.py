@@ -4,6 +4,7 @@ Each imports only what it needs, since it is timed as a whole process.
 """
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -61,7 +62,11 @@ def biosppy(path: Path) -> int:
     from acquisition.edf import open_edf
 
     blocks = open_edf(path).blocks([0], block_samples=60 * _RATE_HZ)
-    return len([pcg.pcg(sound, _RATE_HZ, show=False)["heart_rate"] for (sound,) in blocks])
+    rates = []
+    for (sound,) in blocks:
+        with suppress(ValueError, IndexError):  # it fails on a minute in which it finds no beat
+            rates.append(pcg.pcg(sound, _RATE_HZ, show=False)["heart_rate"])
+    return len(rates)
 
 
 if __name__ == "__main__":
