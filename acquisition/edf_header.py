@@ -28,6 +28,8 @@ SIGNAL_FIELD_WIDTHS = {
 RECORD_COUNT = slice(236, 244)
 REMEDY = "Copy or export it again."
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+EDF_YEARS = range(1985, 2085)
+"""Those that the two digits of the start date can stand for."""
 
 _BDF_MARK = b"\xffBIOSEMI"
 _FULL_DATE = re.compile(rf"STARTDATE (\d\d?)-({'|'.join(MONTHS)})-(\d{{4}})\b")

@@ -8,11 +8,10 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.edf_header import ANNOTATIONS_LABEL, SIGNAL_FIELD_WIDTHS
+from acquisition.edf_header import ANNOTATIONS_LABEL, MONTHS, SIGNAL_FIELD_WIDTHS
 from acquisition.recorder_format import MISSING
 from acquisition.recording import Floats
 
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _STAMP_BYTES = 16
 _COUNTS = 32768
 
@@ -66,7 +65,7 @@ def header_bytes(
 ) -> bytes:
     """The fraction of a second in `start` belongs in the records' time stamps."""
     signals = [*channels, OutputChannel(ANNOTATIONS_LABEL, "", 1)]
-    date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}"
+    date = f"{start.day:02}-{MONTHS[start.month - 1]}-{start.year}"
     fields: list[tuple[object, int]] = [
         (0, 8),
         ("X X X X", 80),

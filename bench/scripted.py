@@ -5,6 +5,7 @@ import io
 import math
 from datetime import datetime, timedelta
 
+from acquisition.edf_header import EDF_YEARS
 from acquisition.errors import ChestspotError
 from apnea.psg.scoring import Scoring
 from bench.simulator.clips import Clips
@@ -12,7 +13,6 @@ from bench.simulator.night import START, ScriptedNight, act_out
 
 _LEAD_S = 120
 """Breathing before the first row and after the last, where a scoring does not state its span."""
-_EDF_YEARS = range(1985, 2085)
 
 
 def scripted_night(
@@ -28,7 +28,7 @@ def scripted_night(
     if scoring.start:
         lead_s += scoring.start.moment.microsecond / 1e6  # the file starts on a whole second
         start = scoring.start.later(-lead_s).moment
-        if not scoring.start.dated or start.year not in _EDF_YEARS:
+        if not scoring.start.dated or start.year not in EDF_YEARS:
             start = datetime.combine(START.date(), start.time())
     scoring = scoring.mapped(lead_s)
     if duration_s is None:

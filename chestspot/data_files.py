@@ -5,6 +5,7 @@ from typing import Any
 
 import edfio
 
+from acquisition.edf_header import EDF_YEARS
 from apnea.events import Event
 from chestspot import tables
 from chestspot.encoding import json_bytes
@@ -54,7 +55,8 @@ def _events_edf(events: list[Event], start: datetime | None) -> bytes:
     return edfio.Edf(
         [],
         recording=edfio.Recording(
-            startdate=start.date() if start else None, equipment_code="chestspot"
+            startdate=start.date() if start and start.year in EDF_YEARS else None,
+            equipment_code="chestspot",
         ),
         starttime=start.time() if start else None,
         annotations=annotations,

@@ -85,6 +85,16 @@ def test_a_short_clip_has_breaths_but_nulls_for_what_it_cannot_tell(tmp_path):
     assert edfio.read_edf((tmp_path / "events.edf").read_bytes()).annotations == ()
 
 
+def test_a_date_that_edf_cannot_hold_leaves_the_events_their_time_of_day(night_file, tmp_path):
+    raw = bytearray(night_file.read_bytes())
+    raw[88:109], raw[168:184] = b"Startdate 14-FEB-2091", b"14.02.yy22.30.05"
+    (tmp_path / "x.edf").write_bytes(raw)
+    chestspot.analyze(tmp_path / "x.edf").save(tmp_path / "out")
+    events = edfio.read_edf((tmp_path / "out/events.edf").read_bytes())
+    assert events.local_recording_identification.startswith("Startdate X ")
+    assert str(events.starttime) == "22:30:05"
+
+
 def test_without_sound_snoring_and_heart_rate_are_unknown_not_zero(night_file):
     summary = chestspot.analyze(night_file, sound="none").summary
     assert summary["heart_rate_bpm"] is summary["breathing_s"]["NS"] is None

@@ -10,7 +10,11 @@ from bench.speed.workbench import Workbench
 
 def recorder_figures(bench: Workbench) -> Iterator[Figure]:
     path = bench.folder / "recorded.edf"
-    fast = run_chestspot("record", path, "--device", "sim", "--fast", "--duration", "12h")
+    # A replay, since the simulator's own memory is no part of a recording.
+    long = Workbench(bench.folder / "twelve-hours", 12 * 3600)
+    long.folder.mkdir()
+    fast = run_chestspot("record", path, "--device", f"replay:{long.night}", "--fast")
+    long.night.unlink()
     path.unlink()
     early_mb = max(sample.mb for sample in fast.samples[: len(fast.samples) // 3])
     yield Figure("Recording 12 h at full speed, MB", "simulated", fast.peak_mb, high=200)
