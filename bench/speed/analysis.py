@@ -54,7 +54,7 @@ def other_figures(bench: Workbench) -> Iterator[Figure]:
     roomy = psutil.virtual_memory().available > _PLAIN_BYTES_PER_S * bench.duration_s
     for name, title, possible in (
         ("plain", "The paper in plain SciPy", roomy),
-        ("biosppy", "BioSPPy, heart rate alone", find_spec("biosppy")),
+        ("biosppy", "BioSPPy, heart rate of the first ten minutes", find_spec("biosppy")),
     ):
         run = _yardstick(name, bench) if possible else None
         yield Figure(f"{title}, s", "simulated", run.seconds if run else math.nan)

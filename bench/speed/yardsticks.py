@@ -56,16 +56,16 @@ def plain(path: Path) -> int:
 
 
 def biosppy(path: Path) -> int:
-    """Its heart rate from sound, a minute at a time."""
+    """Its heart rate in the first ten minutes, 10 s at a time: longer pieces slow it further."""
     from biosppy.signals import pcg
 
     from acquisition.edf import open_edf
 
-    blocks = open_edf(path).blocks([0], block_samples=60 * _RATE_HZ)
+    (sound,), size = next(open_edf(path).blocks([0], block_samples=2**23)), 10 * _RATE_HZ
     rates = []
-    for (sound,) in blocks:
-        with suppress(ValueError, IndexError):  # it fails on a minute in which it finds no beat
-            rates.append(pcg.pcg(sound, _RATE_HZ, show=False)["heart_rate"])
+    for first in range(0, min(len(sound), 600 * _RATE_HZ), size):
+        with suppress(ValueError, IndexError):  # it fails where it finds no beat
+            rates.append(pcg.pcg(sound[first : first + size], _RATE_HZ, show=False)["heart_rate"])
     return len(rates)
 
 
