@@ -153,13 +153,15 @@ class _Decoder:
             yield from self._container.demux(stream)
 
     def _open(self) -> Any:
+        # Before version 19, PyAV refuses tags that are not UTF-8 unless it is told otherwise.
+        strict_tags = int(self._av.__version__.partition(".")[0]) < 19
         # With the demuxer named, no content can make FFmpeg follow a playlist to another file.
         try:
             container = self._av.open(
                 f"file:{self._path}",
                 format=self._demuxer,
                 container_options={"protocol_whitelist": "file"},
-                metadata_errors="ignore",
+                **({"metadata_errors": "ignore"} if strict_tags else {}),
             )
         except self._av.FFmpegError:
             container = None

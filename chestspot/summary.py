@@ -97,7 +97,7 @@ def _unusable_s(analysis: Analysis) -> dict[str, float]:
 
 
 def _time_warnings(analysis: Analysis) -> Iterator[str]:
-    valid = duration(analysis.valid_time_s)
+    valid = duration(round(analysis.valid_time_s, 1))  # as the summary states it
     if analysis.valid_time_s < MIN_VALID_S:
         yield f"No RDI: it needs 10 minutes of valid signal, and there are {valid}."
     elif analysis.valid_time_s < ADEQUATE_VALID_S:

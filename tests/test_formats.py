@@ -343,6 +343,14 @@ def test_a_wfdb_header_that_cannot_be_followed_is_refused(tmp_path, header, caus
 # Phones
 
 
+def test_an_m4a_whose_tags_are_not_utf_8_opens(tmp_path):
+    path = format_files.phone(tmp_path / "x", VALUES, RATE, suffix=".m4a", codec="aac")
+    whole, raw = open_recording(path).duration_s, path.read_bytes()
+    assert b"SoundHandler" in raw
+    path.write_bytes(raw.replace(b"SoundHandler", "Schlaf-Ger\u00e4t".encode("cp1252")))
+    assert open_recording(path).duration_s == whole
+
+
 def test_an_m4a_that_lost_its_index_is_refused_for_that(tmp_path):
     path = format_files.phone(tmp_path / "x", VALUES, RATE, suffix=".m4a", codec="aac")
     os.truncate(path, path.stat().st_size // 2)
