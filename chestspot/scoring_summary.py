@@ -14,7 +14,7 @@ def describe_scoring(scoring: Scoring, *, reras: bool) -> dict[str, Any]:
     rdi, basis = scoring.rdi(reras=reras)
     hypnogram, counts = scoring.hypnogram, Counter(event.type for event in scoring.events)
     minutes = hypnogram and {
-        name: rounded(np.diff(hypnogram.intervals_s([name])).sum() / 60, 2)
+        name: rounded(float(np.diff(hypnogram.intervals_s([name])).sum()) / 60, 2)
         for name in STAGES
         if len(hypnogram.intervals_s([name]))
     }

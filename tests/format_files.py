@@ -103,6 +103,14 @@ def phone(stem, values, rate, *, suffix, codec, **options):
     return path
 
 
+def mp3(stem, values, rate):
+    """Through libsndfile, as PyAV 19 states the encoder's delay 529 samples short."""
+    path = stem.with_suffix(".mp3")
+    soundfile.write(path, values, rate, bitrate_mode="CONSTANT", compression_level=0)
+    path.write_bytes(b"ID3\4\0\0\0\0\1\0" + bytes(128) + path.read_bytes())
+    return path
+
+
 def _rows(values, rate, separator):
     rows = np.c_[np.arange(len(values)) / rate, values].tolist()
     return "".join(f"{t:.6f}{separator}{a:.6f}{separator}{b:.6f}\n" for t, a, b in rows)
@@ -174,7 +182,7 @@ WRITERS = {
     "wfdb flac": (partial(record, form="516"), 1e-4),
     "m4a": (partial(phone, suffix=".m4a", codec="aac", movflags="faststart"), 0.1),
     "m4a lossless": (partial(phone, suffix=".m4a", codec="alac", movflags="faststart"), 1e-4),
-    "mp3": (partial(phone, suffix=".mp3", codec="mp3"), 0.1),
+    "mp3": (mp3, 0.1),
     "csv": (csv, 1e-6),
     "lvm": (lvm, 1e-6),
 }

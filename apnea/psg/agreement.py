@@ -78,7 +78,7 @@ def concordance(ours: Floats, theirs: Floats) -> Estimate:
     scale = ours.std() * theirs.std()
     shift = (ours.mean() - theirs.mean()) ** 2
     accuracy = 2 * scale / (ours.var() + theirs.var() + shift)
-    value, u2 = r * accuracy, shift / scale
+    value, u2 = float(r * accuracy), float(shift / scale)
     if abs(value) > 1 - 1e-12:
         return Estimate(value, value, value)
     rest = 1 - value**2
@@ -87,7 +87,7 @@ def concordance(ours: Floats, theirs: Floats) -> Estimate:
         + 2 * value**2 * accuracy * (1 - value) * u2 / rest**2
         - value**2 * accuracy**2 * u2**2 / (2 * rest**2)
     )
-    return _through_tanh(value, np.sqrt(max(variance, 0) / (len(ours) - 2)))
+    return _through_tanh(value, np.sqrt(max(float(variance), 0) / (len(ours) - 2)))
 
 
 def bland_altman(ours: Floats, theirs: Floats) -> BlandAltman:

@@ -15,7 +15,7 @@ from chestspot.figures import ACCENT, FAINT, INK, MUTED, SECOND, new_figure
 
 def scatter_plot(ours: Floats, theirs: Floats, summary: dict[str, Any]) -> Figure:
     figure, axes = new_figure(5.2, 5.4)
-    top = 1.06 * max(35.0, ours.max(initial=0), theirs.max(initial=0))
+    top = 1.06 * max(35.0, float(ours.max(initial=0)), float(theirs.max(initial=0)))
     for index, (low, high) in enumerate(pairwise((0, *SEVERITY_LIMITS_PER_H, top))):
         label = None if index else "Same severity class"
         axes.add_patch(

@@ -80,7 +80,8 @@ def trace(axes: Axes, times_s: Floats, values: Floats, least_span: float = 0.0) 
     if not len(known):
         return say(axes, "unknown")
     axes.plot(times_s, values, color=ACCENT, lw=0.7)
-    middle, span = (known.max() + known.min()) / 2, max(float(np.ptp(known)), least_span) or 1.0
+    middle = float(known.max() + known.min()) / 2
+    span = max(float(np.ptp(known)), least_span) or 1.0
     axes.set_ylim(middle - 0.56 * span, middle + 0.56 * span)
 
 

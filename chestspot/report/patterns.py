@@ -83,7 +83,8 @@ def _durations(axes: Axes, by_type: dict[str, list[Finding]]) -> None:
     lengths_s = [[event.duration_s for event in events] for events in by_type.values()]
     longest_s = max(60.0, *map(max, lengths_s))
     step_s = 5 * np.ceil(longest_s / 150)
-    edges_s, below = np.arange(0, longest_s + step_s + 1e-6, step_s), 0
+    edges_s = np.arange(0, longest_s + step_s + 1e-6, step_s)
+    below = np.zeros(len(edges_s) - 1, np.intp)
     for kind, values in zip(by_type, lengths_s, strict=True):
         above = below + np.histogram(values, edges_s)[0]
         axes.stairs(above, edges_s, baseline=below, fill=True, fc=EVENT_COLOURS[kind], ec="white")
