@@ -10,12 +10,11 @@ from acquisition.errors import ChestspotError
 from acquisition.recording import Floats, Recording
 from cardiorespiratory.frames import extract_frames
 from cardiorespiratory.physiology import Physiology, PhysiologySettings, derive_physiology
-from cardiorespiratory.streams import Resampler, WindowStream
+from cardiorespiratory.streams import LARGEST_SAMPLE, Resampler, WindowStream
 
 SHORTEST_S = 1.0
 
 _FLAT_S = 0.05
-_LARGEST_SAMPLE = 1e12
 
 
 class UnusableSoundError(ChestspotError):
@@ -142,8 +141,8 @@ class Sound:
             read += len(block)
             cells = stream.push(block)
             if cells.size:
-                if not -_LARGEST_SAMPLE < cells.min() <= cells.max() < _LARGEST_SAMPLE:
-                    cells[~(np.abs(cells) < _LARGEST_SAMPLE)] = np.nan
+                if not -LARGEST_SAMPLE < cells.min() <= cells.max() < LARGEST_SAMPLE:
+                    cells[~(np.abs(cells) < LARGEST_SAMPLE)] = np.nan
                 suspects = np.flatnonzero(cells[:, 0] == cells[:, -1])
                 cells[suspects[np.ptp(cells[suspects], axis=1) == 0]] = np.nan
                 yield cells.reshape(-1)
@@ -151,7 +150,7 @@ class Sound:
                 self.progress(min(1.0, read / self._source_hz / self.recording.duration_s))
         if left := read % size:
             rest = stream.push(np.zeros(size - left, np.float32))[0, :left]
-            usable = (np.abs(rest) < _LARGEST_SAMPLE) & (rest != rest[0]).any()
+            usable = (np.abs(rest) < LARGEST_SAMPLE) & (rest != rest[0]).any()
             yield np.where(usable, rest, np.float32(np.nan))
 
 

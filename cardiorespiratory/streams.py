@@ -5,7 +5,7 @@ import soxr
 
 from acquisition.recording import Floats
 
-_LARGEST_SAMPLE = 1e12
+LARGEST_SAMPLE = 1e12
 """Larger values are corrupt, and their squares would overflow float32."""
 
 
@@ -46,7 +46,7 @@ class Resampler:
         return samples if self._stream is None else self._stream.resample_chunk(samples, last)
 
     def _repaired(self, samples: Floats) -> Floats:
-        valid = np.abs(samples) < _LARGEST_SAMPLE
+        valid = np.abs(samples) < LARGEST_SAMPLE
         if self._origin is None and valid.any():
             self._origin = samples[valid.argmax()]
         samples = samples - (self._origin or np.float32(0))
@@ -70,7 +70,7 @@ class ExtremesStream:
     def push(self, samples: Floats) -> None:
         cells = self._cells.push(samples)
         extremes = np.stack([cells.min(axis=1), cells.max(axis=1)])
-        extremes[:, ~(np.abs(extremes) < _LARGEST_SAMPLE).all(axis=0)] = np.nan
+        extremes[:, ~(np.abs(extremes) < LARGEST_SAMPLE).all(axis=0)] = np.nan
         self._parts.append(extremes)
 
     def at(self, times_s: Floats) -> Floats:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from acquisition.channels import ChannelChoice
-from acquisition.files import open_night
+from acquisition.files import FilePath, open_night
 from acquisition.recording import Recording
 from apnea.analysis import Analysis, analyze_recording
 from apnea.psg.alignment import align, check_offset
 from apnea.psg.comparison import Comparison
 from apnea.psg.coverage import shared_coverage
-from apnea.psg.reading import FilePath, read_hypnogram, read_scoring
+from apnea.psg.reading import read_hypnogram, read_scoring
 from apnea.psg.scoring import Scoring
 from apnea.psg.vocabulary import Vocabulary, load_vocabulary
 from apnea.settings import Settings, load_settings

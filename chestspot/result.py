@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 from acquisition.errors import ChestspotError
+from acquisition.files import FilePath
 from chestspot import tables
 from chestspot.data_files import render_files
 from chestspot.night import Night, NightFiles, analyze_night, load_options
@@ -21,7 +22,6 @@ from chestspot.timeline.reading import parse_timeline
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FilePath = str | PathLike[str]
 Table = dict[str, NDArray[Any]]
 
 

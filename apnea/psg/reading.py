@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 from functools import reduce
-from os import PathLike
 from pathlib import Path
 
 from acquisition.edf_header import is_edf
 from acquisition.errors import ChestspotError
+from acquisition.files import FilePath
 from acquisition.tables import is_workbook
 from acquisition.text import decode, read_list, read_start
 from apnea.psg.formats.domino import is_domino, read_domino
@@ -18,8 +18,6 @@ from apnea.psg.formats.xml_exports import read_xml
 from apnea.psg.interpretation import interpret
 from apnea.psg.scoring import Scoring
 from apnea.psg.vocabulary import Vocabulary
-
-FilePath = str | PathLike[str]
 
 
 def read_scoring(

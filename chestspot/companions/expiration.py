@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from acquisition.channels import choose_channels
+from acquisition.files import FilePath
 from acquisition.recording import Floats
 from acquisition.tables import words
 from acquisition.text import printable
 from apnea.learning.examples import Words
-from apnea.psg.reading import FilePath, read_hypnogram
+from apnea.psg.reading import read_hypnogram
 from apnea.psg.vocabulary import SLEEP_STAGES, load_vocabulary
 from cardiorespiratory.expiration.phases import find_phases
 from cardiorespiratory.expiration.selection import ExpirationSettings, judge_expirations

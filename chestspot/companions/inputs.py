@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from acquisition.channels import ChannelChoice, choose_channels, list_channels
-from acquisition.files import open_recording
+from acquisition.files import FilePath, open_recording
 from acquisition.toml_files import load_toml, refuse_unknown
 from apnea.analysis import analyze_recording
 from apnea.psg.alignment import Alignment, align, check_offset
-from apnea.psg.reading import FilePath
 from apnea.psg.scoring import Scoring
 from apnea.settings import SETTINGS_FORMAT_VERSION, Settings
 from cardiorespiratory.sound import Sound

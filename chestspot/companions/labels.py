@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from acquisition.files import FilePath
 from acquisition.recording import Floats
 from acquisition.table_numbers import Numbers, split_number
 from acquisition.tables import Row, Table, bare_tables, find_tables, words
 from acquisition.text import printable, read_whole
 from apnea.learning.examples import Words
-from apnea.psg.reading import FilePath
 from chestspot import ChestspotError
 
 SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "ms": 0.001, "min": 60.0, "h": 3600.0}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from acquisition.channels import list_channels
-from acquisition.files import open_recording
+from acquisition.files import FilePath, open_recording
 from acquisition.recording import Floats, Recording
 from apnea.learning.cross_validation import Confusion, held_out, mixed_folds, subject_folds
 from apnea.learning.examples import Examples, Words, learnable
@@ -18,7 +18,6 @@ from apnea.obstruction.epochs import Epochs, ObstructionSettings, extract_epochs
 from apnea.obstruction.prediction import METHOD, ObstructionNight, predict_obstruction
 from apnea.obstruction.pressure import NORMAL, SEVERITIES, Pressure, find_pressure, severity_of
 from apnea.psg.alignment import check_offset
-from apnea.psg.reading import FilePath
 from cardiorespiratory.series import Indices
 from cardiorespiratory.sound import Sound
 from chestspot import ChestspotError

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from acquisition.files import FilePath
 from apnea.learning.cross_validation import Confusion, held_out, subject_folds
 from apnea.learning.examples import Examples, learnable
 from apnea.learning.mixtures import fit_mixtures
@@ -15,7 +16,7 @@ from apnea.post_apnea.classes import CLASSES, labels_from_scoring
 from apnea.post_apnea.episodes import FEATURES, extract_episodes
 from apnea.post_apnea.prediction import METHOD, PostApneaNight, predict_post_apnea
 from apnea.post_apnea.segmentation import PostApneaSettings
-from apnea.psg.reading import FilePath, read_scoring
+from apnea.psg.reading import read_scoring
 from apnea.psg.vocabulary import load_vocabulary
 from cardiorespiratory.sound import Sound
 from chestspot import ChestspotError

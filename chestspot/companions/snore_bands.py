@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from apnea.psg.reading import FilePath
+from acquisition.files import FilePath
 from apnea.snore_bands.bands import BANDS_HZ, SnoreBands, SnoreBandSettings, find_snore_bands
 from apnea.snore_bands.measures import MEASURES, STEPS_PER_SECOND, measure_sound
 from chestspot.companions.findings import Columns, Findings, named_columns, summary_of

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from acquisition.files import FilePath
 from acquisition.table_numbers import Numbers
 from acquisition.tables import Row, Table, find_tables
 from acquisition.text import code_page_of, printable, read_start, read_whole
-from apnea.psg.reading import FilePath
 from chestspot import ChestspotError
 from chestspot.cohort.table import cell_path
 from chestspot.companions.labels import LATEST_S, SECONDS, heading_columns
