@@ -1,0 +1,128 @@
+"""What a release wrote opens whole. Each folder here was made by freeze.py with that release."""
+
+import json
+import shutil
+import tomllib
+from dataclasses import asdict
+from pathlib import Path
+
+import edfio
+import numpy as np
+import pytest
+from helpers import read_csv
+from recorded import samples
+from surface import command
+
+import chestspot
+from acquisition.devices.settings import device_settings
+from acquisition.files import open_recording
+from apnea.psg.vocabulary import load_vocabulary
+from apnea.settings import load_settings
+from apnea.typing_files import load_model
+from bench.simulator.snorers import simulate_snorer, write_snorer
+from chestspot.desktop.review_window import ReviewWindow
+from chestspot.review.files import describe_review
+from chestspot.review.opening import open_results
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def stored(request, tmp_path):
+    for part in ("inputs", "written"):
+        shutil.copytree(request.param / part, tmp_path, dirs_exist_ok=True)
+    return tmp_path
+
+
+def document(path):
+    return json.loads(path.read_bytes())
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+
+def test_the_releases_stay_small():
+    sizes = [path.stat().st_size for folder in RELEASES for path in folder.rglob("*.*")]
+    assert 0 < sum(sizes) < 3e6 * len(RELEASES)
+
+
+@pytest.mark.parametrize("name", ["plain.edf", "triggered.edf"])
+def test_a_recording_has_all_its_samples(stored, name):
+    theirs = edfio.read_edf(stored / name, False)
+    ours, recording = samples(stored / name), open_recording(stored / name)
+    assert [channel.name for channel in recording.channels] == list(theirs.labels)
+    assert (recording.triggered, recording.warnings) == (name == "triggered.edf", ())
+    for row, signal in zip(ours, theirs.signals, strict=True):
+        kept = signal.data[signal.digital != -32768]  # the count that pads a record
+        np.testing.assert_allclose(row[np.isfinite(row)], kept, atol=1e-5)
+    assert not json.loads(command("repair", stored / name, "--json"))["changed"]
+
+
+def test_results_open_in_review_with_their_edits_and_no_new_analysis(stored, qtbot):
+    folder = stored / "results"
+    before, reviewed = contents(folder), document(folder / "reviewed.json")
+    qtbot.addWidget(window := ReviewWindow(open_results(folder)))
+    outcome = window.review.outcome
+    assert describe_review(outcome).items() >= reviewed.items()
+    assert [(x.type, x.decision or "") for x in outcome.events] == [
+        (row["type"], row["decision"]) for row in read_csv(folder / "reviewed.csv")
+    ]
+    assert window.review.automatic.rdi_per_h == document(folder / "summary.json")["rdi_per_h"]
+    window.review.undo()
+    window.store()
+    window.release()
+    assert f"{window.review.outcome.rdi_per_h}" in (folder / "report.html").read_text("utf-8")
+    changed = {name for name, content in before.items() if contents(folder)[name] != content}
+    assert changed <= {"edits.json", "reviewed.json", "reviewed.csv"}
+
+
+def test_edits_rule_a_new_analysis(stored):
+    chestspot.analyze(stored / "night.edf").save(stored / "results")
+    decisions = {row["decision"] for row in read_csv(stored / "results/reviewed.csv")}
+    assert decisions >= {"added", "moved", "retyped", "accepted"}
+
+
+def test_settings_keep_every_value(stored):
+    written = tomllib.loads((stored / "results/settings.toml").read_text("utf-8"))
+    del written["format_version"]
+    loaded = asdict(load_settings(stored / "results/settings.toml"))
+    assert all(loaded[table].items() >= values.items() for table, values in written.items())
+    device = device_settings(stored / "device.toml")
+    assert (device.device, device.sound_range_v, device.bend) == ("ni:Dev1", 1, "ai2")
+    assert list(load_vocabulary(stored / "words.toml").added.values()) == ["hypopnea"]
+
+
+def test_a_cohort_goes_on_and_keeps_what_was_there(stored):
+    night, before = stored / "cohort/nights/p1", document(stored / "cohort/cohort.json")
+    old = contents(night)
+    assert open_results(shutil.copytree(night, stored / "copy")).summary["rdi_per_h"] > 30
+    after = json.loads(
+        command("cohort", stored / "cohort.csv", "--out", night.parents[1], "--json")
+    )
+    assert (after["n"], after["n_failed"]) == (before["n"], 0)
+    assert old in map(contents, (night, *night.glob("earlier-*")))
+
+
+def test_a_typing_model_has_its_numbers_and_types_events(stored):
+    path = stored / "typing-model.json"
+    for channels, classifier in document(path)["classifiers"].items():
+        assert load_model(path)[channels].weights.tolist() == classifier["weights"]
+    result = chestspot.analyze(stored / "night.edf", typing_model=path)
+    assert set(result.events["type_by_pca"]) >= {"obstructive", "hypopnea"}
+
+
+def test_the_companion_models_class_a_snorer(stored):
+    path = write_snorer(simulate_snorer(1, 300, apneas=True), stored / "x.edf", pressure=False)
+    found = chestspot.post_apnea.predict(path, stored / "post-apnea-model.json").summary
+    assert min(found["classes"]["snore"], found["apneas"]) > 0
+    graded = chestspot.obstruction.predict(path, stored / "obstruction-model.json").summary
+    assert sum(graded["severity"].values()) == graded["epochs"] > 0
+
+
+def test_a_simulated_truth_is_a_scoring(stored):
+    read = json.loads(command("scoring", stored / "simulated.truth.csv", "--json"))
+    true = document(stored / "simulated.truth.json")["events"]
+    assert [(x["onset_s"], x["type"]) for x in read["event_list"]] == [
+        (x["onset_s"], x["type"]) for x in true
+    ]
