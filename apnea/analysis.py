@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from acquisition.channels import ChannelChoice, list_channels
 from acquisition.errors import ChestspotError
+from acquisition.night.channels import ChannelChoice, list_channels
 from acquisition.recording import Floats, Recording
-from apnea.baseline import Relative, relative_breathing
+from apnea.detection.baseline import Relative, relative_breathing
+from apnea.detection.unusable import Unusable, unusable_stretches
 from apnea.events import Candidate, Event, find_events
-from apnea.indices import rdi_per_h
+from apnea.screening.indices import rdi_per_h
 from apnea.settings import Settings
-from apnea.typing_files import shipped_model
-from apnea.typing_pca import TypingModel
-from apnea.unusable import Unusable, unusable_stretches
-from cardiorespiratory.frames import Frames, extract_frames
+from apnea.typing.model_file import shipped_model
+from apnea.typing.pca import TypingModel
+from cardiorespiratory.frames.extraction import Frames, extract_frames
 from cardiorespiratory.physiology import Physiology, derive_physiology
 
 MIN_DURATION_S = 3.0

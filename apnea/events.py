@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.baseline import Relative
-from apnea.characteristics import Characteristics, characterise
-from apnea.confidence import Verdict, judge
-from apnea.detection import Span, find_spans
-from apnea.efforts import Efforts, find_efforts
+from apnea.detection.baseline import Relative
+from apnea.detection.candidates import Span, find_spans
+from apnea.detection.confidence import Verdict, judge
 from apnea.settings import Settings
-from apnea.typing_pca import TypingModel, channels_of
-from apnea.typing_rules import TYPES, rule_probabilities
+from apnea.typing.characteristics import Characteristics, characterise
+from apnea.typing.efforts import Efforts, find_efforts
+from apnea.typing.pca import TypingModel, channels_of
+from apnea.typing.rules import TYPES, rule_probabilities
 from cardiorespiratory.physiology import Physiology
 
 EVENT_TYPES = ("obstructive", "central", "mixed", "unclassified", "hypopnea")

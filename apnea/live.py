@@ -8,10 +8,10 @@ from acquisition.recording import Floats
 from apnea.analysis import MIN_DURATION_S, Analysis, analyze_frames
 from apnea.events import Event
 from apnea.settings import Settings
-from cardiorespiratory.characteristics import FRAME_S
-from cardiorespiratory.frames import TICK_S, Frames
+from cardiorespiratory.frames.extraction import TICK_S, Frames
+from cardiorespiratory.frames.measures import FRAME_S
+from cardiorespiratory.numerics.series import known_quantile, runs
 from cardiorespiratory.quality.reasons import Reason, Reasons
-from cardiorespiratory.series import known_quantile, runs
 
 _CURRENT_S = 5
 _PAUSE = 0.5  # share of ordinary ventilation; the edge of an apnea lies at half depth

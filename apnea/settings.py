@@ -1,13 +1,13 @@
 """All settings of an analysis, and their TOML form."""
 
 from dataclasses import asdict, dataclass, field, replace
-from os import PathLike
 from typing import Any
 
 from acquisition.errors import ChestspotError
-from acquisition.toml_files import load_toml, refuse_unknown
-from apnea.detection import DetectionSettings
-from apnea.typing_rules import TypingSettings
+from acquisition.text.decoding import FilePath
+from acquisition.text.toml import load_toml, refuse_unknown
+from apnea.detection.candidates import DetectionSettings
+from apnea.typing.rules import TypingSettings
 from cardiorespiratory.physiology import PhysiologySettings
 
 SETTINGS_FORMAT_VERSION = 1
@@ -28,7 +28,7 @@ class Settings(PhysiologySettings):
         return "\n".join(lines) + "\n"
 
 
-def load_settings(path: str | PathLike[str]) -> Settings:
+def load_settings(path: FilePath) -> Settings:
     """Read a TOML file. What it leaves out keeps its default; what is unknown is refused."""
     return load_toml(
         path,

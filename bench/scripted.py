@@ -5,8 +5,8 @@ import io
 import math
 from datetime import datetime, timedelta
 
-from acquisition.edf_header import EDF_YEARS
 from acquisition.errors import ChestspotError
+from acquisition.formats.edf.header import EDF_YEARS
 from apnea.psg.scoring import Scoring
 from bench.simulator.clips import Clips
 from bench.simulator.night import START, ScriptedNight, act_out

@@ -4,19 +4,19 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-import apnea
-from acquisition.channels import ChannelChoice
-from apnea.baseline import relative_breathing
-from apnea.characteristics import Characteristics, characterise
-from apnea.detection import find_spans
-from apnea.efforts import find_efforts
+import apnea.typing
+from acquisition.night.channels import ChannelChoice
+from apnea.detection.baseline import relative_breathing
+from apnea.detection.candidates import find_spans
 from apnea.psg.matching import match_events
 from apnea.settings import Settings
-from apnea.typing_files import MODEL_FILE, model_to_json
-from apnea.typing_pca import TypingModel, channels_of, fit_classifier
+from apnea.typing.characteristics import Characteristics, characterise
+from apnea.typing.efforts import find_efforts
+from apnea.typing.model_file import MODEL_FILE, model_to_json
+from apnea.typing.pca import TypingModel, channels_of, fit_classifier
 from bench.simulator.night import simulate_night
 from bench.simulator.recording import as_recording
-from cardiorespiratory.frames import extract_frames
+from cardiorespiratory.frames.extraction import extract_frames
 from cardiorespiratory.physiology import derive_physiology
 
 TRAINING_SEEDS = range(100, 160)
@@ -45,7 +45,7 @@ def fit_on_simulated_sleepers(seeds: range) -> TypingModel:
 
 
 if __name__ == "__main__":
-    Path(apnea.__file__).with_name(MODEL_FILE).write_text(
+    Path(apnea.typing.__file__).with_name(MODEL_FILE).write_text(
         model_to_json(
             fit_on_simulated_sleepers(TRAINING_SEEDS),
             fitted_on=f"simulated sleepers, seeds {TRAINING_SEEDS[0]} to {TRAINING_SEEDS[-1]}",

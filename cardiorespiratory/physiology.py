@@ -4,18 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cardiorespiratory.breath_classes import Breaths, classify_breaths
-from cardiorespiratory.breaths import find_cycles
-from cardiorespiratory.frames import Frames
-from cardiorespiratory.heart_rate import HeartRate, HeartSettings, estimate_heart_rate
-from cardiorespiratory.quality.assessment import assess_quality, check_samples
-from cardiorespiratory.quality.reasons import Quality, QualitySettings
-from cardiorespiratory.respiratory_rate import (
+from cardiorespiratory.breathing.classes import Breaths, classify_breaths
+from cardiorespiratory.breathing.cycles import find_cycles
+from cardiorespiratory.breathing.rate import (
     RespirationSettings,
     RespiratoryRate,
     estimate_respiratory_rate,
 )
-from cardiorespiratory.ventilation import BreathSettings, Ventilation, measure_ventilation
+from cardiorespiratory.breathing.ventilation import BreathSettings, Ventilation, measure_ventilation
+from cardiorespiratory.frames.extraction import Frames
+from cardiorespiratory.heart.rate import HeartRate, HeartSettings, estimate_heart_rate
+from cardiorespiratory.quality.assessment import assess_quality, check_samples
+from cardiorespiratory.quality.reasons import Quality, QualitySettings
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from acquisition.errors import ChestspotError
+from chestspot.version import __version__
 
 if TYPE_CHECKING:
+    from chestspot.api import Result, analyze
     from chestspot.companions import expiration, obstruction, post_apnea
     from chestspot.companions.snore_bands import snore_bands
-    from chestspot.result import Result, analyze
 
 __all__ = [
     "ChestspotError",
@@ -23,15 +24,12 @@ __all__ = [
     "post_apnea",
     "snore_bands",
 ]
-__version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:
     """Load NumPy and SciPy only on first use, so that `chestspot --help` answers at once."""
     if name in ("Result", "analyze"):
-        from chestspot import result
-
-        return getattr(result, name)
+        return getattr(import_module("chestspot.api"), name)
     if name in ("expiration", "obstruction", "post_apnea"):
         return import_module(f"chestspot.companions.{name}")
     if name == "snore_bands":

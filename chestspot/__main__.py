@@ -1,6 +1,6 @@
 """`python -m chestspot`."""
 
-from chestspot.cli import main
+from chestspot.cli.app import main
 
 if __name__ == "__main__":
     main()

@@ -11,9 +11,9 @@ import numpy as np
 from acquisition.devices.ni_driver import Driver
 from acquisition.devices.settings import DeviceSettings
 from acquisition.devices.source import RATE_HZ, READ_S, SILENCE_S, Setup, Source
-from acquisition.edf_writer import OutputChannel
 from acquisition.errors import ChestspotError
 from acquisition.extras import need
+from acquisition.formats.edf.writer import OutputChannel
 from acquisition.recording import Floats
 
 _BUFFER_S = 60

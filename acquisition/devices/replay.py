@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from acquisition.channels import ChannelChoice, list_channels
+from acquisition.devices.rate import RateChanger
 from acquisition.devices.source import RATE_HZ, READ_S, Setup, Source
-from acquisition.edf_writer import OutputChannel
 from acquisition.errors import ChestspotError
-from acquisition.recorder.rate import RateChanger
+from acquisition.formats.edf.writer import OutputChannel
+from acquisition.night.channels import ChannelChoice, list_channels
 from acquisition.recording import Floats, Recording
 
 _BLOCK_S = 10

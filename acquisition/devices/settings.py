@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.errors import ChestspotError
-from acquisition.toml_files import load_toml, refuse_unknown
+from acquisition.text.toml import load_toml, refuse_unknown
 
 DEVICE_FORMAT_VERSION = 1
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from acquisition.devices.settings import DeviceSettings
 from acquisition.devices.source import READ_S, SILENCE_S, DeviceError, Setup, Source
-from acquisition.edf_writer import OutputChannel
 from acquisition.errors import ChestspotError
 from acquisition.extras import need
+from acquisition.formats.edf.writer import OutputChannel
 from acquisition.recording import Floats
 
 _BUFFER_S = 1.0

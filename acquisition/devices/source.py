@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from acquisition.edf_writer import OutputChannel
 from acquisition.errors import ChestspotError
+from acquisition.formats.edf.writer import OutputChannel
 from acquisition.recording import Floats
 
 RATE_HZ = 4000

@@ -9,8 +9,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from acquisition.devices.rate import RateChanger
 from acquisition.devices.source import RATE_HZ, DeviceError, Source
-from acquisition.recorder.rate import RateChanger
 from acquisition.recording import Floats
 
 _RETRIES_S = (0.0, 0.5, 1.0, 2.0, 4.0)

@@ -7,11 +7,11 @@ from datetime import datetime
 
 import numpy as np
 
-from acquisition import recorder_format
 from acquisition.devices.source import RATE_HZ, Setup
-from acquisition.edf_writer import header_bytes
+from acquisition.formats.edf import recorder_format
+from acquisition.formats.edf.writer import header_bytes
+from acquisition.recorder.trigger import SEGMENT_S, Trigger
 from acquisition.recording import Floats, Marker
-from acquisition.trigger import SEGMENT_S, Trigger
 
 RECORD_S = 0.5
 """With the read in progress and the filter's delay, a crash then loses under a second."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from acquisition.edf_header import is_edf, read_header
 from acquisition.errors import ChestspotError
+from acquisition.formats.edf.header import is_edf, read_header
+from acquisition.formats.edf.recorder_format import whole_records
 from acquisition.recorder.storage import write_count
-from acquisition.recorder_format import whole_records
-from acquisition.text import read_start
+from acquisition.text.decoding import read_start
 
 _WATCH_S = 1.5
 

@@ -16,8 +16,8 @@ from acquisition.errors import ChestspotError
 from acquisition.recorder.capture import Capture, Gap
 from acquisition.recorder.records import RECORD_S, Records, bytes_per_s
 from acquisition.recorder.storage import GrowingFile, check_path, check_space
+from acquisition.recorder.trigger import Trigger
 from acquisition.recording import Floats, Marker
-from acquisition.trigger import Trigger
 
 Item = Floats | Gap | Marker
 Listener = Callable[[Item], None]

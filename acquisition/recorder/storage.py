@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from acquisition.edf_header import RECORD_COUNT
 from acquisition.errors import ChestspotError
+from acquisition.formats.edf.header import RECORD_COUNT
 
 _NIGHT_S = 12 * 3600
 _LEAST_S = 600

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from acquisition.recording import Floats
 from apnea.learning.examples import Examples, Learner, Words
-from cardiorespiratory.series import Indices, known_mean
+from cardiorespiratory.numerics.series import Indices, known_mean
 
 _SEARCH_FOLDS = 3
 _SEARCH_PER_CLASS = 200

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from acquisition.errors import ChestspotError
 from acquisition.recording import Floats
-from cardiorespiratory.series import Indices, Mask
+from cardiorespiratory.numerics.series import Indices, Mask
 
 Words = NDArray[np.str_]
 

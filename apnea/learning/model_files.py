@@ -3,15 +3,14 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from acquisition.errors import ChestspotError
-from acquisition.text import decode, printable, read_whole
-from acquisition.toml_files import check_version
+from acquisition.text.decoding import FilePath, decode, printable, read_whole
+from acquisition.text.toml import check_version
 from apnea.learning.examples import Classifier, stored_array
-from cardiorespiratory.sound import Sound
+from cardiorespiratory.sound_channel import Sound
 from cardiorespiratory.thresholds import Checked
 
 MODEL_FORMAT_VERSION = 1
@@ -76,7 +75,7 @@ class Model(Generic[S]):
         return json.dumps(document, allow_nan=False).replace("], ", "],\n") + "\n"
 
 
-def load_model(path: str | PathLike[str] | None, method: Method[S]) -> Model[S]:
+def load_model(path: FilePath | None, method: Method[S]) -> Model[S]:
     remedy = f"Make one with: chestspot {method.name} train TABLE --out MODEL."
     if path is None:
         raise ChestspotError(

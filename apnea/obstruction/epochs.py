@@ -6,9 +6,9 @@ import numpy as np
 
 from acquisition.recording import Floats
 from apnea.obstruction.features import epoch_features, feature_names, r_bands
-from cardiorespiratory.frames import TICK_S
-from cardiorespiratory.series import Mask
-from cardiorespiratory.sound import Sound
+from cardiorespiratory.frames.extraction import TICK_S
+from cardiorespiratory.numerics.series import Mask
+from cardiorespiratory.sound_channel import Sound
 from cardiorespiratory.thresholds import Checked, number
 
 EPOCH_S = 5.0

@@ -7,7 +7,11 @@ import scipy.fft
 from scipy import ndimage, special
 
 from acquisition.recording import Floats
-from cardiorespiratory.prediction import linear_prediction, padded_size, power_spectra
+from cardiorespiratory.numerics.linear_prediction import (
+    linear_prediction,
+    padded_size,
+    power_spectra,
+)
 
 R_BANDS_HZ = {
     "r_index_5_10_khz": (5000, 10000),

@@ -10,7 +10,7 @@ from apnea.learning.svm import Svm
 from apnea.obstruction.epochs import Epochs, ObstructionSettings, extract_epochs
 from apnea.obstruction.features import feature_names
 from apnea.obstruction.pressure import SEVERITIES
-from cardiorespiratory.sound import Sound
+from cardiorespiratory.sound_channel import Sound
 
 METHOD = Method("obstruction", SEVERITIES, feature_names, ObstructionSettings, Svm.from_plain)
 

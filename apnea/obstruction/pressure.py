@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acquisition.channels import list_channels
-from acquisition.edf import EdfRecording
-from acquisition.edf_header import ANNOTATIONS_LABEL, read_header
 from acquisition.errors import ChestspotError
+from acquisition.formats.edf.header import ANNOTATIONS_LABEL, read_header
+from acquisition.formats.edf.reader import EdfRecording
+from acquisition.night.channels import list_channels
 from acquisition.recording import Floats, Recording
-from acquisition.tables import words
-from acquisition.text import printable
+from acquisition.text.decoding import printable
+from acquisition.text.tables import words
 from apnea.learning.examples import Words
-from cardiorespiratory.streams import WindowStream
+from cardiorespiratory.frames.streams import WindowStream
 
 SEVERITIES = ("mild", "moderate", "severe")
 NORMAL = "normal"

@@ -10,7 +10,7 @@ from apnea.learning.examples import Examples, Scaler, Words
 from apnea.learning.mixtures import fit_mixtures
 from apnea.post_apnea.episodes import Episodes
 from apnea.post_apnea.periods import find_periods
-from cardiorespiratory.series import Mask
+from cardiorespiratory.numerics.series import Mask
 
 CASES = ("same_patient", "two_similar_patients", "all_patients", "other_patients")
 TEST_S = 900.0

@@ -6,7 +6,7 @@ from acquisition.recording import Floats
 from apnea.learning.examples import Words
 from apnea.psg.scoring import Scoring
 from apnea.psg.vocabulary import SLEEP_STAGES
-from cardiorespiratory.spans import inside
+from cardiorespiratory.numerics.spans import inside
 
 CLASSES = ("snore", "hypopnea", "post_hypopnea", "post_apnea", "apnea", "noise")
 """`snore` holds ordinary breaths too; `hypopnea` and `apnea` are the sounds during such events."""

@@ -7,8 +7,8 @@ import numpy as np
 from acquisition.recording import Floats
 from apnea.post_apnea.frame_features import frame_size, measure_frames
 from apnea.post_apnea.segmentation import PostApneaSettings, find_episodes
-from cardiorespiratory.series import Indices, runs
-from cardiorespiratory.sound import Sound
+from cardiorespiratory.numerics.series import Indices, runs
+from cardiorespiratory.sound_channel import Sound
 
 PAPER_FRAME_FEATURES = (
     "energy_db",

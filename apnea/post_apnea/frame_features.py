@@ -4,9 +4,13 @@ import numpy as np
 
 from acquisition.recording import Floats
 from apnea.post_apnea.high_pass import HighPass
-from cardiorespiratory.characteristics import hann
-from cardiorespiratory.prediction import linear_prediction, padded_size, power_spectra
-from cardiorespiratory.sound import Sound
+from cardiorespiratory.numerics.linear_prediction import (
+    linear_prediction,
+    padded_size,
+    power_spectra,
+)
+from cardiorespiratory.numerics.series import hann
+from cardiorespiratory.sound_channel import Sound
 
 FRAME_S = 0.05
 PREDICTION_ORDER = 32

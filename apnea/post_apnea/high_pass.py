@@ -5,7 +5,7 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from acquisition.recording import Floats
-from cardiorespiratory.series import bridged, odd
+from cardiorespiratory.numerics.series import bridged, odd
 
 _CUTOFF_HZ = 80.0
 _LENGTH_S = 0.1

@@ -7,8 +7,8 @@ import numpy as np
 from acquisition.recording import Floats
 from apnea.learning.examples import Words
 from apnea.post_apnea.episodes import Episodes
+from cardiorespiratory.numerics.series import Indices
 from cardiorespiratory.quality.reasons import LONGEST_APNEA_S
-from cardiorespiratory.series import Indices
 
 _NO_BREATH = ("apnea", "noise")
 _MOST_SOUND = 0.25

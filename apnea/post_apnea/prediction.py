@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from apnea.indices import rdi_per_h
 from apnea.learning.examples import Words
 from apnea.learning.mixtures import Mixtures
 from apnea.learning.model_files import Method, Model
@@ -10,7 +9,8 @@ from apnea.post_apnea.classes import CLASSES
 from apnea.post_apnea.episodes import FEATURES, Episodes, extract_episodes
 from apnea.post_apnea.periods import Periods, find_periods, listening_time_s
 from apnea.post_apnea.segmentation import PostApneaSettings
-from cardiorespiratory.sound import Sound
+from apnea.screening.indices import rdi_per_h
+from cardiorespiratory.sound_channel import Sound
 
 METHOD = Method("post-apnea", CLASSES, lambda _: FEATURES, PostApneaSettings, Mixtures.from_plain)
 

@@ -7,7 +7,14 @@ from scipy import ndimage
 
 from acquisition.recording import Floats
 from apnea.post_apnea.frame_features import FRAME_S
-from cardiorespiratory.series import Indices, Mask, bridged, mask_of, running_quantile, runs
+from cardiorespiratory.numerics.series import (
+    Indices,
+    Mask,
+    bridged,
+    mask_of,
+    running_quantile,
+    runs,
+)
 from cardiorespiratory.thresholds import Checked, number
 
 LONGEST_EPISODE_S = 4.0

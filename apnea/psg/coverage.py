@@ -7,11 +7,11 @@ from typing import TypeVar
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.indices import MIN_VALID_S, rdi_per_h
 from apnea.psg.hypnogram import Hypnogram
 from apnea.psg.matching import Timed, edges_s
 from apnea.psg.scoring import Scoring
 from apnea.psg.vocabulary import SLEEP_STAGES
+from apnea.screening.indices import MIN_VALID_S, rdi_per_h
 
 T = TypeVar("T", bound=Timed)
 

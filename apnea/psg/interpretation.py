@@ -12,7 +12,7 @@ import numpy as np
 
 from acquisition.errors import ChestspotError
 from acquisition.limits import LONGEST_SCORING_S
-from acquisition.text import printable
+from acquisition.text.decoding import printable
 from apnea.psg.formats.export import EPOCH_S, Entry, Export
 from apnea.psg.hypnogram import Hypnogram, Stage
 from apnea.psg.scoring import ASSUMED_DURATION_S, ScoredEvent, Scoring

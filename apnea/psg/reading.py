@@ -4,11 +4,10 @@ from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 
-from acquisition.edf_header import is_edf
 from acquisition.errors import ChestspotError
-from acquisition.files import FilePath
-from acquisition.tables import is_workbook
-from acquisition.text import decode, read_list, read_start
+from acquisition.formats.edf.header import is_edf
+from acquisition.text.decoding import FilePath, decode, read_list, read_start
+from acquisition.text.tables import is_workbook
 from apnea.psg.formats.domino import is_domino, read_domino
 from apnea.psg.formats.edf_plus import read_edf_plus
 from apnea.psg.formats.export import Export

@@ -4,10 +4,10 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from apnea.indices import rdi_per_h
 from apnea.psg.clock import Start
 from apnea.psg.hypnogram import Hypnogram
 from apnea.psg.vocabulary import SLEEP_STAGES
+from apnea.screening.indices import rdi_per_h
 
 ASSUMED_DURATION_S = 10.0
 """For an event that the file gives no duration: the shortest that the AASM scores."""

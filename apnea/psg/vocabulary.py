@@ -5,12 +5,12 @@ import tomllib
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from importlib import resources
-from os import PathLike
 from typing import Any
 
 from acquisition.errors import ChestspotError
-from acquisition.tables import words
-from acquisition.toml_files import load_toml, refuse_unknown
+from acquisition.text.decoding import FilePath
+from acquisition.text.tables import words
+from acquisition.text.toml import load_toml, refuse_unknown
 
 VOCABULARY_FORMAT_VERSION = 1
 RESPIRATORY = ("obstructive", "central", "mixed", "unclassified", "hypopnea", "rera")
@@ -35,7 +35,7 @@ class Vocabulary:
         return (self.added and self.added.get(_key(label))) or _built_in(label[:200])
 
 
-def load_vocabulary(path: str | PathLike[str] | None) -> Vocabulary:
+def load_vocabulary(path: FilePath | None) -> Vocabulary:
     if path is None:
         return Vocabulary()
     return load_toml(

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from acquisition.recorder.trigger import EXCEEDANCES, SEGMENT_S, THRESHOLD_DB, Trigger
 from acquisition.recording import Floats
-from acquisition.trigger import EXCEEDANCES, SEGMENT_S, THRESHOLD_DB, Trigger
 from apnea.snore_bands.filtering import Filter
-from cardiorespiratory.series import Mask, known_quantile, long_runs
-from cardiorespiratory.sound import Sound
+from cardiorespiratory.numerics.series import Mask, known_quantile, long_runs
+from cardiorespiratory.sound_channel import Sound
 from cardiorespiratory.thresholds import Checked, choice, number
 
 BANDS_HZ = {"M1": (0, 500), "M2": (500, 1000), "M3": (1000, 1500), "M4": (1500, 2000)}

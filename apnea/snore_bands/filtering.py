@@ -3,12 +3,11 @@
 import numpy as np
 import scipy.fft
 
+from acquisition.recorder.trigger import STEP_S
 from acquisition.recording import Floats
-from acquisition.trigger import STEP_S
 from apnea.snore_bands.beeps import find_beeps, without_beeps
-from cardiorespiratory.characteristics import hann
-from cardiorespiratory.series import bridged
-from cardiorespiratory.sound import centred
+from cardiorespiratory.numerics.series import bridged, hann
+from cardiorespiratory.sound_channel import centred
 
 TOP_HZ = 2000.0
 

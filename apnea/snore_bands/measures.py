@@ -7,7 +7,7 @@ import numpy as np
 from acquisition.recording import Floats
 from apnea.snore_bands.bands import SnoreBands
 from apnea.snore_bands.filtering import Filter
-from cardiorespiratory.sound import Sound
+from cardiorespiratory.sound_channel import Sound
 
 MEASURES = ("mean", "rms", "skewness", "kurtosis", "crest", "shape", "impulse", "clearance")
 STEPS_PER_SECOND = 4

@@ -5,8 +5,8 @@ from scipy import ndimage
 
 from acquisition.recording import Floats, Recording
 from bench.breath_hold.protocol import Step
-from cardiorespiratory.series import Mask, known_quantile, running_range, widen
-from cardiorespiratory.streams import Resampler
+from cardiorespiratory.frames.streams import Resampler
+from cardiorespiratory.numerics.series import Mask, known_quantile, running_range, widen
 
 _RATE_HZ = 50
 _HEART_HZ = (0.65, 10.0)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from acquisition.channels import ChannelChoice
 from acquisition.errors import ChestspotError
+from acquisition.night.channels import ChannelChoice
 from acquisition.recording import Recording
 from apnea.analysis import Analysis, analyze_frames
 from apnea.events import Event
@@ -14,9 +14,9 @@ from apnea.psg.matching import match_events
 from apnea.settings import Settings
 from bench.breath_hold.margin import breathing_over_heart_db
 from bench.breath_hold.protocol import Step, marked_steps
-from cardiorespiratory.characteristics import RATE_HZ
-from cardiorespiratory.frames import extract_frames
-from cardiorespiratory.live_frames import LiveFrames
+from cardiorespiratory.frames.extraction import extract_frames
+from cardiorespiratory.frames.live import LiveFrames
+from cardiorespiratory.frames.measures import RATE_HZ
 
 MAX_ONSET_ERROR_S = 5.0
 """About one breath: a volunteer finishes the one that is under way."""

@@ -7,9 +7,9 @@ import numpy as np
 import soxr
 from scipy import ndimage
 
-from acquisition.channels import choose_channels
 from acquisition.errors import ChestspotError
-from acquisition.files import open_recording
+from acquisition.formats.by_content import open_recording
+from acquisition.night.channels import choose_channels
 from acquisition.recording import Floats
 
 RATE_HZ = 4000

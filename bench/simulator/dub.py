@@ -12,9 +12,9 @@ import numpy as np
 import soxr
 from scipy import ndimage
 
-from acquisition.channels import choose_channels, list_channels
 from acquisition.errors import ChestspotError
-from acquisition.files import open_recording
+from acquisition.formats.by_content import open_recording
+from acquisition.night.channels import choose_channels, list_channels
 from acquisition.recording import Floats, Recording
 from bench.simulator.body import TRACE_HZ, Body, draw_beats, wander
 from bench.simulator.clips import Clips

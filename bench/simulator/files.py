@@ -7,8 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from acquisition.edf_writer import write_edf
 from acquisition.errors import ChestspotError
+from acquisition.formats.edf.writer import write_edf
 from acquisition.recording import Floats
 from bench.simulator.clips import RATE_HZ
 from bench.simulator.night import Night, ScriptedNight

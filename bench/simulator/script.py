@@ -35,11 +35,7 @@ PRESETS = {
     "shallow": Preset(40, (0, 0, 0, 1), (12, 20), (0.5, 0.7), (0.7, 0.8), (0.17, 0.23)),
 }
 
-_DURATIONS_S = {
-    "obstructive": (12, 50),
-    "central": (12, 30),
-    "mixed": (20, 50),
-}
+_DURATIONS_S = {"obstructive": (12, 50), "central": (12, 30), "mixed": (20, 50)}
 _SHORTEST_GAP_S = 16.0
 _SHORTEST_CUE_S = 3.0
 _TURNS_PER_H = 2.0

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import scipy.fft
 
-from acquisition.edf_writer import OutputChannel
+from acquisition.formats.edf.writer import OutputChannel
 from acquisition.recording import Floats
 from bench.simulator.body import TRACE_HZ, Body, wander
 from bench.simulator.clips import RATE_HZ, Clips, heart_sounds, texture

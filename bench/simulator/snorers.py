@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import soxr
 
-from acquisition.edf_writer import OutputChannel, write_edf
+from acquisition.formats.edf.writer import OutputChannel, write_edf
 from acquisition.recording import Floats
 from bench.simulator.body import TRACE_HZ, build_body, wander
 from bench.simulator.breathing import draw_breaths

@@ -17,7 +17,7 @@ def floor(path: Path) -> int:
     """Read both channels, and take one float32 FFT of each window of the sound."""
     import scipy.fft
 
-    from acquisition.edf import open_edf
+    from acquisition.formats.edf.reader import open_edf
 
     taper, rest, count = np.hanning(_WINDOW).astype(np.float32), np.empty(0, np.float32), 0
     for sound, _ in open_edf(path).blocks([0, 1]):
@@ -59,7 +59,7 @@ def biosppy(path: Path) -> int:
     """Its heart rate in the first ten minutes, 10 s at a time: longer pieces slow it further."""
     from biosppy.signals import pcg
 
-    from acquisition.edf import open_edf
+    from acquisition.formats.edf.reader import open_edf
 
     (sound,), size = next(open_edf(path).blocks([0], block_samples=2**23)), 10 * _RATE_HZ
     rates = []

@@ -10,8 +10,8 @@ import soundfile
 from bench.figure import Figure
 from bench.validation.data import analysed, percent, read_table
 from bench.validation.paper_method import paper_events, paper_snoring
-from cardiorespiratory.respiratory_rate import RespirationSettings, estimate_respiratory_rate
-from cardiorespiratory.series import known_quantile
+from cardiorespiratory.breathing.rate import RespirationSettings, estimate_respiratory_rate
+from cardiorespiratory.numerics.series import known_quantile
 
 
 def heart_figures(data: Path) -> Iterator[Figure]:

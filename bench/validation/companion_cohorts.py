@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.files import open_recording
+from acquisition.formats.by_content import open_recording
 from apnea.learning.cross_validation import Confusion, held_out, subject_folds
 from apnea.learning.examples import Examples, Learner
 from apnea.learning.mixtures import fit_mixtures
@@ -33,7 +33,7 @@ from bench.simulator.recording import as_recording
 from bench.simulator.snorers import write_obstruction_cohort, write_post_apnea_cohort
 from bench.validation.data import percent
 from cardiorespiratory.expiration.phases import find_phases
-from cardiorespiratory.sound import Sound
+from cardiorespiratory.sound_channel import Sound
 
 _FIRST_SEED = 100
 _SHUFFLES = 3

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.channels import choose_channels
-from acquisition.files import open_recording
+from acquisition.formats.by_content import open_recording
+from acquisition.night.channels import choose_channels
 from apnea.learning.cross_validation import Confusion, held_out, subject_folds
 from apnea.learning.examples import Examples
 from apnea.learning.mixtures import fit_mixtures
@@ -18,7 +18,7 @@ from apnea.snore_bands.bands import find_snore_bands
 from bench.figure import Figure
 from bench.validation.data import percent, read_table
 from cardiorespiratory.expiration.phases import find_phases
-from cardiorespiratory.sound import Sound
+from cardiorespiratory.sound_channel import Sound
 
 _STRETCH_S = 600
 """One patient's events are kept apart in time, since neighbours share their posture."""

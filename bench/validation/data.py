@@ -4,9 +4,9 @@ import csv
 import math
 from pathlib import Path
 
-from acquisition.channels import ChannelChoice, choose_channels
 from acquisition.errors import ChestspotError
-from acquisition.files import open_recording
+from acquisition.formats.by_content import open_recording
+from acquisition.night.channels import ChannelChoice, choose_channels
 from acquisition.recording import Recording
 from apnea.analysis import Analysis, analyze_recording
 from apnea.settings import Settings

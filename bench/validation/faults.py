@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.channels import ChannelChoice
-from acquisition.files import open_recording
+from acquisition.formats.by_content import open_recording
+from acquisition.night.channels import ChannelChoice
 from acquisition.recording import Recording
 from apnea.analysis import Analysis
 from bench.figure import Evidence, Figure

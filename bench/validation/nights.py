@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.channels import choose_channels
-from acquisition.files import open_recording
+from acquisition.formats.by_content import open_recording
+from acquisition.night.channels import choose_channels
 from apnea.analysis import Analysis
-from apnea.detection import Span
+from apnea.detection.candidates import Span
 from bench.figure import Evidence, Figure
 from bench.simulator.clips import Clips
 from bench.simulator.dub import dub_night

@@ -8,11 +8,10 @@ the bending amplitude is under half of its recent level.
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.detection import Span
-from cardiorespiratory.characteristics import FRAME_S
-from cardiorespiratory.frames import Frames
-from cardiorespiratory.physiology import Physiology
-from cardiorespiratory.series import (
+from apnea.detection.candidates import Span
+from cardiorespiratory.frames.extraction import Frames
+from cardiorespiratory.frames.measures import FRAME_S
+from cardiorespiratory.numerics.series import (
     Mask,
     closing,
     long_runs,
@@ -21,6 +20,7 @@ from cardiorespiratory.series import (
     runs,
     smooth,
 )
+from cardiorespiratory.physiology import Physiology
 
 _BREATH = 5 / FRAME_S
 _HISTOGRAM = 300 / FRAME_S

@@ -13,7 +13,7 @@ from typing import Any
 from apnea.psg.alignment import align
 from apnea.psg.reading import read_scoring
 from apnea.psg.scoring import Scoring
-from apnea.typing_rules import TYPES
+from apnea.typing.rules import TYPES
 from bench.figure import Figure
 from bench.process import run_chestspot
 from bench.scripted import scripted_night

@@ -6,14 +6,14 @@ from dataclasses import replace
 from apnea.analysis import analyze_frames
 from apnea.psg.matching import match_events
 from apnea.settings import Settings
-from apnea.typing_rules import TYPES
-from bench.agreement import Agreement, compare_events
+from apnea.typing.rules import TYPES
 from bench.figure import Figure
 from bench.simulator.night import ScriptedNight, simulate_night
 from bench.simulator.recording import as_recording
+from bench.validation.agreement import Agreement, compare_events
 from bench.validation.data import BOTH
 from bench.validation.paper_method import paper_events
-from cardiorespiratory.frames import extract_frames
+from cardiorespiratory.frames.extraction import extract_frames
 
 SEEDS = range(1000, 1020)
 """Used neither in tuning nor in fitting the typing model."""

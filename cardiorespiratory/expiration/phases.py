@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
-from cardiorespiratory.frames import TICK_S
+from cardiorespiratory.breathing.ventilation import Ventilation
+from cardiorespiratory.frames.extraction import TICK_S
+from cardiorespiratory.numerics.series import bridged, running_mean, running_quantile, runs, smooth
 from cardiorespiratory.physiology import Physiology
-from cardiorespiratory.series import bridged, running_mean, running_quantile, runs, smooth
-from cardiorespiratory.ventilation import Ventilation
 
 _STEADINESS = 8.0
 """What a breath pays for each squared log ratio of its length to the usual one."""

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisition.recording import Floats
-from cardiorespiratory.frames import FRAMES_PER_TICK, TICK_S
+from cardiorespiratory.frames.extraction import FRAMES_PER_TICK, TICK_S
+from cardiorespiratory.numerics.spans import inside
 from cardiorespiratory.physiology import Physiology
 from cardiorespiratory.quality.reasons import Reason
-from cardiorespiratory.spans import inside
 from cardiorespiratory.thresholds import Checked, choice, number
 
 DURATIONS_S = (0.4, 6.0)
@@ -28,10 +28,7 @@ class ExpirationSettings(Checked):
 
 
 def judge_expirations(
-    spans_s: Floats,
-    physiology: Physiology,
-    settings: ExpirationSettings,
-    allowed_s: Floats,
+    spans_s: Floats, physiology: Physiology, settings: ExpirationSettings, allowed_s: Floats
 ) -> NDArray[np.str_]:
     """For each: `chosen`, `clean`, or why it is left out. `allowed_s` is the time to draw from.
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage, signal
 
 from acquisition.recording import Floats
-from cardiorespiratory.series import runs
-from cardiorespiratory.sound import Sound
+from cardiorespiratory.numerics.series import runs
+from cardiorespiratory.sound_channel import Sound
 
 PASSBAND_HZ = (75.0, 2500.0)
 BANDS_HZ = {"low_band_db": (160.0, 250.0), "high_band_db": (1050.0, 2300.0)}

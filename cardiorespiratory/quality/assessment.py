@@ -3,7 +3,7 @@
 import numpy as np
 
 from acquisition.recording import Floats
-from cardiorespiratory.frames import Frames, frame_count
+from cardiorespiratory.frames.extraction import Frames, frame_count
 from cardiorespiratory.quality.bend_contact import bend_off
 from cardiorespiratory.quality.disturbances import body_movement, foreign_sounds
 from cardiorespiratory.quality.reasons import Quality, QualitySettings, Reason, combine

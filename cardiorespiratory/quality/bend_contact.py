@@ -5,11 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from acquisition.recording import Floats
-from cardiorespiratory.characteristics import FRAME_S
-from cardiorespiratory.frames import FRAMES_PER_TICK, BendFrames
-from cardiorespiratory.quality.bend_spectrum import shows_breathing, shows_pulse
-from cardiorespiratory.quality.reasons import LONGEST_APNEA_S
-from cardiorespiratory.series import (
+from cardiorespiratory.frames.extraction import FRAMES_PER_TICK, BendFrames
+from cardiorespiratory.frames.measures import FRAME_S
+from cardiorespiratory.numerics.series import (
     Indices,
     Mask,
     known_quantile,
@@ -23,6 +21,8 @@ from cardiorespiratory.series import (
     smooth,
     widen,
 )
+from cardiorespiratory.quality.bend_spectrum import shows_breathing, shows_pulse
+from cardiorespiratory.quality.reasons import LONGEST_APNEA_S
 
 _PULSE_RATE_HZ = 8.0  # a slower channel cannot show a pulse
 _FAST_WINDOW = 63  # 8 s

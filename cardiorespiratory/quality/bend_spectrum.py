@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
-from cardiorespiratory.characteristics import FRAME_S, TINY_POWER, hann
-from cardiorespiratory.periodicity import band_spectra, map_windows, shares
-from cardiorespiratory.series import Mask, smooth, widen
+from cardiorespiratory.frames.measures import FRAME_S, TINY_POWER
+from cardiorespiratory.numerics.periodicity import band_spectra, map_windows, shares
+from cardiorespiratory.numerics.series import Mask, hann, smooth, widen
 
 _PULSE_WINDOW_S = 12.0
 _PULSE_RISE = 6.0

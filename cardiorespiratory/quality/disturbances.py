@@ -4,10 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
-from cardiorespiratory.characteristics import FRAME_S, TINY_POWER
-from cardiorespiratory.frames import BendFrames, SoundFrames
-from cardiorespiratory.quality.reasons import QualitySettings, Reason
-from cardiorespiratory.series import (
+from cardiorespiratory.frames.extraction import BendFrames, SoundFrames
+from cardiorespiratory.frames.measures import FRAME_S, TINY_POWER
+from cardiorespiratory.numerics.series import (
     Mask,
     bridged,
     closing,
@@ -18,6 +17,7 @@ from cardiorespiratory.series import (
     running_range,
     widen,
 )
+from cardiorespiratory.quality.reasons import QualitySettings, Reason
 
 _VOICED = 0.55
 _TONE_SHARE = 0.2  # snores and breaths stay under 0.15

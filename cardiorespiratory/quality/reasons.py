@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cardiorespiratory.series import Mask
+from cardiorespiratory.numerics.series import Mask
 from cardiorespiratory.thresholds import Checked, number
 
 Reasons = NDArray[np.uint8]

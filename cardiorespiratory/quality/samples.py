@@ -3,9 +3,9 @@
 import numpy as np
 
 from acquisition.recording import Floats
-from cardiorespiratory.characteristics import FRAME_S, HOPS_PER_WINDOW
+from cardiorespiratory.frames.measures import FRAME_S, HOPS_PER_WINDOW
+from cardiorespiratory.numerics.series import Mask, long_runs, running_mean, widen
 from cardiorespiratory.quality.reasons import Reason
-from cardiorespiratory.series import Mask, long_runs, running_mean, widen
 
 FLAT_SOUND_S = 0.1
 FLAT_BEND_S = 8.0

@@ -4,10 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
-from cardiorespiratory.characteristics import FRAME_S, TINY_POWER
-from cardiorespiratory.frames import SoundFrames
-from cardiorespiratory.quality.reasons import LONGEST_APNEA_S, QualitySettings
-from cardiorespiratory.series import (
+from cardiorespiratory.frames.extraction import SoundFrames
+from cardiorespiratory.frames.measures import FRAME_S, TINY_POWER
+from cardiorespiratory.numerics.series import (
     Mask,
     known_mean,
     known_quantile,
@@ -20,6 +19,7 @@ from cardiorespiratory.series import (
     smooth,
     widen,
 )
+from cardiorespiratory.quality.reasons import LONGEST_APNEA_S, QualitySettings
 
 _SHORTEST_S = 6.0
 _ENOUGH_S = 20.0  # of heart or of background, to know what this microphone usually hears

@@ -9,16 +9,15 @@ from typing import Annotated, TypeVar
 
 import typer
 
+from acquisition.errors import ChestspotError
 from bench.figure import Figure
-from chestspot import ChestspotError, wording
-from chestspot.cli.options import JsonFlag
+from chestspot.cli.options import JsonFlag, option
 from chestspot.cli.terminal import print_json, print_table, progress_bar
+from chestspot.style import wording
 
 T = TypeVar("T")
 
-OnlyOption = Annotated[
-    list[str] | None, typer.Option(metavar="GROUP", help="Measure this group alone. Repeatable.")
-]
+OnlyOption = Annotated[list[str] | None, option("GROUP", "Measure this group alone. Repeatable.")]
 
 
 def validate(
@@ -35,7 +34,7 @@ def validate(
 
 
 def speed(
-    duration: Annotated[str, typer.Option(metavar="TIME", help="Length of the night.")] = "8h",
+    duration: Annotated[str, option("TIME", "Length of the night.")] = "8h",
     only: OnlyOption = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Measure every group, and not the analysis alone.")

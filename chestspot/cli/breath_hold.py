@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from chestspot import ChestspotError
+from acquisition.errors import ChestspotError
 from chestspot.cli.options import (
     ConfigOption,
     DeviceOption,
@@ -14,9 +14,10 @@ from chestspot.cli.options import (
     MonitorFlag,
     SeedOption,
     SettingsOption,
+    option,
 )
 from chestspot.cli.terminal import note, note_earlier, print_json, print_table, say, warn
-from chestspot.wording import duration, number, parse_duration_s
+from chestspot.style.wording import duration, number, parse_duration_s
 
 _FAILED = 3
 
@@ -25,23 +26,19 @@ def breath_hold(
     device: DeviceOption = None,
     config: ConfigOption = None,
     holds: Annotated[int, typer.Option(metavar="N", min=1, max=10, help="How many holds.")] = 3,
-    hold: Annotated[str, typer.Option(metavar="TIME", help="How long each one is.")] = "20s",
-    score: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Score a saved run, and record nothing.")
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Folder for the run and its results.")
-    ] = None,
+    hold: Annotated[str, option("TIME", "How long each one is.")] = "20s",
+    score: Annotated[Path | None, option("FILE", "Score a saved run, and record nothing.")] = None,
+    out: Annotated[Path | None, option("DIR", "Folder for the run and its results.")] = None,
     monitor: MonitorFlag = False,
     settings: SettingsOption = None,
     seed: SeedOption = 0,
     as_json: JsonFlag = False,
 ) -> None:
     """Test the sensors on a volunteer who holds their breath. Exit status 3 is a fail."""
-    from acquisition.files import open_night
+    from acquisition.night.opening import open_night
     from apnea.settings import Settings, load_settings
     from bench.breath_hold.verdict import score_run
-    from chestspot.folder import store_files
+    from chestspot.results.safe_writing import store_files
 
     if score and (device or config or monitor):
         raise ChestspotError(
@@ -54,7 +51,7 @@ def breath_hold(
     if not score:
         _record(path, device, config, holds, parse_duration_s(hold), monitor, seed)
     from chestspot.report.bench import describe_run, hold_rows, run_files
-    from chestspot.timeline.excerpt import Signals
+    from chestspot.results.excerpt import Signals
 
     recording, choice = open_night(path)
     run = score_run(recording, choice, thresholds)
@@ -83,7 +80,7 @@ def _record(
     from acquisition.devices.settings import device_settings
     from acquisition.recorder.session import Recorder
     from bench.breath_hold.protocol import plan_steps
-    from chestspot.live.attendance import attend
+    from chestspot.cli.attendance import attend
     from chestspot.live.sources import open_source
 
     wanted, steps = device_settings(config, device=device), plan_steps(holds, hold_s)

@@ -5,18 +5,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from chestspot import ChestspotError
+from acquisition.errors import ChestspotError
 from chestspot.cli.options import (
     JsonFlag,
     RerasFlag,
     SettingsOption,
     TypingModelOption,
     VocabularyOption,
+    option,
 )
 from chestspot.cli.terminal import NO_DEVICE, note, note_earlier, print_json, print_table, say, warn
-from chestspot.cohort.rows import agreement_rows, class_rows, cutoff_rows
-from chestspot.psg_rows import confusion_rows
-from chestspot.wording import percent
+from chestspot.style.cohort_rows import agreement_rows, class_rows, cutoff_rows
+from chestspot.style.psg_rows import confusion_rows
+from chestspot.style.wording import percent
 
 if TYPE_CHECKING:
     from chestspot.cohort.runner import Progress
@@ -31,14 +32,12 @@ TableArgument = Annotated[
 JobsOption = Annotated[
     int | None, typer.Option(metavar="N", min=1, max=60, help="Nights at a time; 1 by default.")
 ]
-SchedulerOption = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-]
+SchedulerOption = Annotated[str | None, option("ADDRESS", "Run on this Dask scheduler's workers.")]
 
 
 def cohort(
     table: TableArgument,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")],
+    out: Annotated[Path, option("DIR", "Folder for the results.")],
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     settings: SettingsOption = None,
@@ -52,7 +51,7 @@ def cohort(
     from chestspot.cohort.output import check_folder, save_cohort
     from chestspot.cohort.runner import run_cohort
     from chestspot.cohort.table import read_cohort
-    from chestspot.night import load_options
+    from chestspot.results.night import load_options
 
     entries, warnings = read_cohort(table)
     options = load_options(settings, vocabulary, typing_model, reras)
@@ -75,7 +74,7 @@ def cohort(
 
 def train_typing(
     table: TableArgument,
-    out: Annotated[Path, typer.Option(metavar="MODEL", help="The JSON file to write.")],
+    out: Annotated[Path, option("MODEL", "The JSON file to write.")],
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     settings: SettingsOption = None,
@@ -86,8 +85,8 @@ def train_typing(
     where = _where(jobs, scheduler)
     from chestspot.cohort.table import read_cohort
     from chestspot.cohort.training import train
-    from chestspot.folder import store_files
-    from chestspot.night import load_options
+    from chestspot.results.night import load_options
+    from chestspot.results.safe_writing import store_files
 
     if out.exists():
         raise ChestspotError(f"{out} exists and is not overwritten. Choose another name.")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from chestspot import ChestspotError
+from acquisition.errors import ChestspotError
 from chestspot.cli.options import (
     ConfigOption,
     DeviceOption,
@@ -15,20 +15,20 @@ from chestspot.cli.options import (
     option,
 )
 from chestspot.cli.terminal import print_json, print_table, say, warn
-from chestspot.wording import duration as spoken
-from chestspot.wording import parse_duration_s
+from chestspot.style.wording import duration as spoken
+from chestspot.style.wording import parse_duration_s
 
 if TYPE_CHECKING:
     from acquisition.recorder.session import Recorder
 
 ServerOption = Annotated[
-    str | None, typer.Option(metavar="HOST[:PORT]", help="NI's gRPC Device Server on another PC.")
+    str | None, option("HOST[:PORT]", "NI's gRPC Device Server on another PC.")
 ]
 
 
 def devices(server: ServerOption = None, as_json: JsonFlag = False) -> None:
     """List what can be recorded from."""
-    from acquisition.text import printable
+    from acquisition.text.decoding import printable
     from chestspot.live.sources import list_devices
 
     found, warnings = list_devices(server)
@@ -77,8 +77,8 @@ def record(
     """Record a night into a crash-safe EDF+ file."""
     from acquisition.devices.settings import device_settings
     from acquisition.recorder.session import Recorder
-    from acquisition.trigger import THRESHOLD_DB
-    from chestspot.live.attendance import attend
+    from acquisition.recorder.trigger import THRESHOLD_DB
+    from chestspot.cli.attendance import attend
     from chestspot.live.sources import open_source
 
     settings = device_settings(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from chestspot import ChestspotError
+from acquisition.errors import ChestspotError
 from chestspot.cli.options import (
     BendFileOption,
     BendOffsetOption,
@@ -33,12 +33,12 @@ from chestspot.cli.terminal import (
     say,
     warn,
 )
-from chestspot.palette import BREATH_NAMES
-from chestspot.wording import counts, duration, index, number
+from chestspot.style.palette import BREATH_NAMES
+from chestspot.style.wording import counts, duration, index, number
 
 if TYPE_CHECKING:
-    from chestspot.analysis_run import Stored
-    from chestspot.night import NightFiles, Options
+    from chestspot.report.publishing import Stored
+    from chestspot.results.night import NightFiles, Options
 
 FilesArgument = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="A recording, or its consecutive parts.")
@@ -72,7 +72,7 @@ def analyze(
     as_json: JsonFlag = False,
 ) -> None:
     """Find rates, breaths, apneas and the RDI in a recording, and write its report."""
-    from chestspot.night import NightFiles, load_options
+    from chestspot.results.night import NightFiles, load_options
 
     if no_report and (post_apnea_model or obstruction_model):
         raise ChestspotError("A model's result is shown in the report. Leave out --no-report.")
@@ -89,16 +89,16 @@ def analyze(
     folder = out or Path(f"{files[0].stem}-results")
     stored = analyze_shown(folder, night, options, report=not no_report)
     if as_json:
-        print_json(stored.summary)
+        print_json(stored.result.summary)
     else:
         print_summary(stored, folder, report=not no_report)
-    warn([*stored.summary["warnings"], *stored.warnings])
+    warn([*stored.result.summary["warnings"], *stored.warnings])
 
 
 def info(files: FilesArgument, rate: RateOption = None, as_json: JsonFlag = False) -> None:
     """List a recording's channels and their roles."""
-    from acquisition.description import describe
-    from acquisition.files import open_night
+    from acquisition.night.description import describe
+    from acquisition.night.opening import open_night
 
     recording, choice = open_night(files, rate_hz=rate)
     described = describe(recording, choice, every_channel=True)
@@ -124,7 +124,7 @@ def info(files: FilesArgument, rate: RateOption = None, as_json: JsonFlag = Fals
 def analyze_shown(
     folder: Path, files: "NightFiles", options: "Options", *, report: bool
 ) -> "Stored":
-    from chestspot.analysis_run import analyze_into
+    from chestspot.report.publishing import analyze_into
 
     with progress_bar("Analysing") as progress:
         # Reading is much of the work; the rest has no natural steps.
@@ -136,7 +136,7 @@ def analyze_shown(
 
 
 def print_summary(stored: "Stored", folder: Path, *, report: bool) -> None:
-    summary, reviewed = stored.summary, []
+    summary, reviewed = stored.result.summary, []
     if outcome := stored.reviewed:
         after = index(outcome.rdi_per_h, outcome.coverage.basis)
         reviewed = [("Reviewed RDI", f"{after}; edits: {outcome.edits}")]

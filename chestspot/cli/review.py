@@ -5,20 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from chestspot import ChestspotError
-from chestspot.cli.options import (
-    BendOption,
-    HypnogramOption,
-    PsgOption,
-    ResultsOption,
-    SoundOption,
-)
+from acquisition.errors import ChestspotError
+from chestspot.cli.options import BendOption, HypnogramOption, PsgOption, ResultsOption, SoundOption
 from chestspot.cli.recordings import analyze_shown
 from chestspot.cli.terminal import note, say, warn
-from chestspot.wording import index
+from chestspot.style.wording import index
 
 if TYPE_CHECKING:
-    from chestspot.night import NightFiles
+    from chestspot.results.night import NightFiles
     from chestspot.review.opening import Opened
 
 
@@ -41,8 +35,8 @@ def review(
 
     app = application()
     from chestspot.desktop.dialogs import ask_for_night, show_error
-    from chestspot.desktop.review_window import ReviewWindow
-    from chestspot.night import NightFiles
+    from chestspot.desktop.review.window import ReviewWindow
+    from chestspot.results.night import NightFiles
 
     if not (paths := files or ask_for_night()):
         return note("No file was chosen.")
@@ -68,8 +62,8 @@ def review(
 
 
 def _open(wanted: "NightFiles", out: Path | None) -> "Opened":
-    from chestspot.night import load_options
-    from chestspot.review.opening import find_results, open_results, results_in
+    from chestspot.results.night import load_options
+    from chestspot.review.opening import Opened, find_results, open_results, results_in
 
     anew = any((wanted.sound, wanted.bend, wanted.psg, wanted.hypnogram))
     if folder := results_in(wanted.recording):
@@ -79,5 +73,6 @@ def _open(wanted: "NightFiles", out: Path | None) -> "Opened":
     folder, opened = find_results([wanted.recording, *wanted.later_parts], out)
     if opened and not anew:
         return opened
-    warn(analyze_shown(folder, wanted, load_options(), report=True).warnings)
-    return open_results(folder)
+    stored = analyze_shown(folder, wanted, load_options(), report=True)
+    warn(stored.warnings)
+    return Opened(folder, stored.result.summary, stored.result.timeline, stored.result.signals)

@@ -8,8 +8,8 @@ import typer
 
 from chestspot.cli.options import HypnogramOption, JsonFlag, RerasFlag, VocabularyOption
 from chestspot.cli.terminal import print_json, print_table, say, warn
-from chestspot.psg_rows import comparison_rows, confusion_rows
-from chestspot.wording import counts, index
+from chestspot.style.psg_rows import comparison_rows, confusion_rows
+from chestspot.style.wording import counts, index
 
 
 def scoring(
@@ -22,7 +22,7 @@ def scoring(
     """Read a lab's PSG scoring: its events, sleep and RDI."""
     from apnea.psg.reading import read_scoring
     from apnea.psg.vocabulary import load_vocabulary
-    from chestspot.scoring_summary import describe_scoring
+    from chestspot.results.scoring_summary import describe_scoring
 
     read = describe_scoring(read_scoring(file, hypnogram, load_vocabulary(vocabulary)), reras=reras)
     if as_json:

@@ -7,10 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from chestspot import ChestspotError, wording
-from chestspot.cli.options import HypnogramOption, SeedOption, VocabularyOption
+from acquisition.errors import ChestspotError
+from chestspot.cli.options import HypnogramOption, SeedOption, VocabularyOption, option
 from chestspot.cli.recordings import analyze_shown, print_summary
 from chestspot.cli.terminal import print_table, progress_bar, say, warn
+from chestspot.style import wording
 
 _DEMO_S = 4 * 3600 + 600
 _DEMO_SEED = 2000
@@ -18,31 +19,24 @@ _DEMO_CLOCK_ERROR_S = 83.0
 
 
 def _clip_option(what: str) -> Any:
-    return typer.Option(metavar="FILE", help=f"A real clip of {what} to build the sound from.")
+    return option("FILE", f"A real clip of {what} to build the sound from.")
 
 
 def simulate(
     out: Annotated[Path, typer.Argument(metavar="OUT.edf", help="The EDF file to write.")],
     preset: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME",
-            help="healthy, mild, moderate (the default), severe, central or shallow.",
-        ),
+        option("NAME", "healthy, mild, moderate (the default), severe, central or shallow."),
     ] = None,
     script: Annotated[
-        Path | None,
-        typer.Option(metavar="SCORING", help="Act out this scoring's events, on its clock."),
+        Path | None, option("SCORING", "Act out this scoring's events, on its clock.")
     ] = None,
     dub: Annotated[
-        Path | None,
-        typer.Option(metavar="PSG.edf", help="Follow this PSG's real airflow and chest belt."),
+        Path | None, option("PSG.edf", "Follow this PSG's real airflow and chest belt.")
     ] = None,
     duration: Annotated[
         str | None,
-        typer.Option(
-            metavar="TIME", help="Such as 8h or 90min. By default 2h, or all of the script or PSG."
-        ),
+        option("TIME", "Such as 8h or 90min. By default 2h, or all of the script or PSG."),
     ] = None,
     seed: SeedOption = 0,
     heart_clip: Annotated[Path | None, _clip_option("heart sounds")] = None,
@@ -90,19 +84,19 @@ def simulate(
 
 
 def demo(
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Folder for the night and its results.")
-    ] = Path("chestspot-demo"),
+    out: Annotated[Path, option("DIR", "Folder for the night and its results.")] = Path(
+        "chestspot-demo"
+    ),
 ) -> None:
     """Analyse a simulated night, and compare it with its scoring."""
     import numpy as np
 
     from apnea.events import EVENT_TYPES
-    from apnea.indices import severity
+    from apnea.screening.indices import severity
     from bench.scripted import scoring_table
     from bench.simulator.files import night_files, write_night
     from bench.simulator.night import simulate_night
-    from chestspot.night import NightFiles, load_options
+    from chestspot.results.night import NightFiles, load_options
 
     names = (out / ("simulated.edf" if n == 1 else f"simulated-{n}.edf") for n in count(1))
     path, psg = next(
@@ -115,7 +109,7 @@ def demo(
         write_night(night, path, progress=progress)
     psg.write_bytes(scoring_table(night, clock_offset_s=_DEMO_CLOCK_ERROR_S).encode())
     stored = analyze_shown(out, NightFiles(path, psg=psg), load_options(), report=True)
-    summary = stored.summary
+    summary = stored.result.summary
     print_summary(stored, out, report=True)
 
     true_types = Counter(event.type for event in night.events)

@@ -7,8 +7,8 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
+from acquisition.errors import ChestspotError
 from acquisition.extras import need
-from chestspot import ChestspotError
 from chestspot.cohort.workers import CRASHED, Done, Failure, Job, guarded
 
 _CONNECT_S = 10

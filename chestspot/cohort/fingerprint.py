@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import acquisition
-from apnea.typing_files import model_to_json
-from chestspot import __version__
+from apnea.typing.model_file import model_to_json
 from chestspot.cohort.table import Entry
-from chestspot.night import Options
+from chestspot.results.night import Options
+from chestspot.version import __version__
 
 _ALWAYS_READ_BYTES = 2 * 10**6
 _PACKAGES = ("acquisition", "cardiorespiratory", "apnea")

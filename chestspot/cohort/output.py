@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from chestspot import ChestspotError
+from acquisition.errors import ChestspotError
 from chestspot.cohort.plots import bland_altman_plot, scatter_plot
+from chestspot.cohort.report import cohort_report
 from chestspot.cohort.runner import Outcome
 from chestspot.cohort.statistics import indices, nights_csv, summarise_cohort
-from chestspot.encoding import json_bytes
-from chestspot.figures import png_bytes
-from chestspot.folder import store_files
-from chestspot.report.cohort import cohort_report
+from chestspot.results.encoding import json_bytes
+from chestspot.results.safe_writing import store_files
+from chestspot.style.figures import png_bytes
 
 
 def check_folder(out: Path, table: Path) -> None:

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from acquisition.recording import Floats
-from apnea.indices import SEVERITY_LIMITS_PER_H
-from chestspot.figures import ACCENT, FAINT, INK, MUTED, SECOND, new_figure
+from apnea.screening.indices import SEVERITY_LIMITS_PER_H
+from chestspot.style.figures import new_figure
+from chestspot.style.palette import ACCENT, FAINT, INK, MUTED, SECOND
 
 
 def scatter_plot(ours: Floats, theirs: Floats, summary: dict[str, Any]) -> Figure:

@@ -10,7 +10,7 @@ from chestspot.cohort.fingerprint import options_digest
 from chestspot.cohort.scoring_job import NightJob, Scored, score_night
 from chestspot.cohort.table import Entry
 from chestspot.cohort.workers import Done, Failure, run_here
-from chestspot.night import Options
+from chestspot.results.night import Options
 
 Progress = Callable[[Entry, str, int], None]
 """Called with a night, what became of it, and how many are done."""

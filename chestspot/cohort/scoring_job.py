@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from acquisition.errors import ChestspotError
 from apnea.psg.reading import read_scoring
-from chestspot import ChestspotError
 from chestspot.cohort.fingerprint import Stamp, program_digest, stamp_inputs
 from chestspot.cohort.table import Entry
-from chestspot.data_files import render_files
-from chestspot.night import NightFiles, Options, analyze_night
-from chestspot.summary import summarise
+from chestspot.results.night import NightFiles, Options, analyze_night
+from chestspot.results.result import NightResult
 
 
 @dataclass(frozen=True)
@@ -65,8 +64,8 @@ def score_night(job: NightJob) -> Finished:
             Scored(entry.rdi, theirs, basis, theirs, warnings=scoring.warnings), inputs, {}
         )
 
-    night = analyze_night(job.files, job.options)
-    summary = summarise(night)
+    result = NightResult(analyze_night(job.files, job.options))
+    summary = result.summary
     psg, warnings = summary.get("psg"), tuple(summary["warnings"])
     ours = psg["our_rdi_per_h"] if psg else summary["rdi_per_h"]
     if ours is None:
@@ -89,7 +88,7 @@ def score_night(job: NightJob) -> Finished:
     else:
         assert entry.psg_rdi is not None
         scored = Scored(ours, entry.psg_rdi, summary["rdi_basis"], warnings=warnings)
-    return Finished(scored, inputs, render_files(summary, night))
+    return Finished(scored, inputs, result.files())
 
 
 def _known(psg_rdi: float | None, has_events: bool) -> float:

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.indices import SEVERITIES, SEVERITY_LIMITS_PER_H, severity
-from apnea.psg import agreement, screening
+from apnea.psg import agreement, cutoffs
 from apnea.psg.agreement import Estimate, Line
-from chestspot import __version__
+from apnea.screening.indices import SEVERITIES, SEVERITY_LIMITS_PER_H, severity
 from chestspot.cohort.runner import Outcome
 from chestspot.cohort.scoring_job import Scored
 from chestspot.cohort.workers import Failure
-from chestspot.encoding import csv_bytes, rounded, text_cells
+from chestspot.results.encoding import csv_bytes, rounded, text_cells
+from chestspot.version import __version__
 
 COHORT_FORMAT_VERSION = 1
 _FEW_NIGHTS = 20
@@ -30,7 +30,7 @@ def indices(outcomes: list[Outcome]) -> tuple[Floats, Floats]:
 
 def summarise_cohort(outcomes: list[Outcome], warnings: list[str]) -> dict[str, Any]:
     ours, theirs = indices(outcomes)
-    limits, table = agreement.bland_altman(ours, theirs), screening.severity_table(ours, theirs)
+    limits, table = agreement.bland_altman(ours, theirs), cutoffs.severity_table(ours, theirs)
     failures = [
         {"id": outcome.entry.id, "error": outcome.result.message}
         for outcome in outcomes
@@ -41,7 +41,7 @@ def summarise_cohort(outcomes: list[Outcome], warnings: list[str]) -> dict[str, 
         "chestspot_version": __version__,
         "n": len(ours),
         "n_failed": len(failures),
-        **_entry("failure_rate", screening.proportion(len(failures), len(outcomes))),
+        **_entry("failure_rate", cutoffs.proportion(len(failures), len(outcomes))),
         **_entry("pearson_r", agreement.pearson(ours, theirs)),
         **_entry("icc", agreement.icc(np.c_[ours, theirs])),
         **_entry("concordance", agreement.concordance(ours, theirs)),
@@ -53,11 +53,11 @@ def summarise_cohort(outcomes: list[Outcome], warnings: list[str]) -> dict[str, 
         "proportional_bias": {**_line(limits.trend), "p": rounded(limits.trend_p, 8)},
         "deming": _line(agreement.deming(ours, theirs)),
         "cutoffs": {
-            str(cutoff): _screening(screening.screening(ours, theirs, cutoff))
+            str(cutoff): _screening(cutoffs.screening(ours, theirs, cutoff))
             for cutoff in SEVERITY_LIMITS_PER_H
         },
-        **_entry("kappa", screening.kappa(table, weighted=False)),
-        **_entry("weighted_kappa", screening.kappa(table, weighted=True)),
+        **_entry("kappa", cutoffs.kappa(table, weighted=False)),
+        **_entry("weighted_kappa", cutoffs.kappa(table, weighted=True)),
         "classes": dict(_classes(ours, theirs)),
         "events": _events(_scored(outcomes)),
         "failures": failures,
@@ -100,7 +100,7 @@ def _line(line: Line) -> dict[str, Any]:
     return {**_entry("slope", line.slope), **_entry("intercept_per_h", line.intercept)}
 
 
-def _screening(result: screening.Screening) -> dict[str, Any]:
+def _screening(result: cutoffs.Screening) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for name, value in vars(result).items():
         entries |= _entry(name, value) if isinstance(value, Estimate) else {name: value}
@@ -108,15 +108,15 @@ def _screening(result: screening.Screening) -> dict[str, Any]:
 
 
 def _classes(ours: Floats, theirs: Floats) -> Iterator[tuple[str, dict[str, Any]]]:
-    table = screening.severity_table(ours, theirs)
+    table = cutoffs.severity_table(ours, theirs)
     for index, (name, row) in enumerate(zip(SEVERITIES, table.tolist(), strict=True)):
-        members = screening.severity_classes(theirs) == index
+        members = cutoffs.severity_classes(theirs) == index
         total = theirs[members].sum()
         yield (
             name,
             {
                 "n": sum(row),
-                **_entry("correspondence", screening.proportion(row[index], sum(row))),
+                **_entry("correspondence", cutoffs.proportion(row[index], sum(row))),
                 "rdi_ratio": rounded(ours[members].sum() / total, 4) if total else None,
                 "our_classes": dict(zip(SEVERITIES, row, strict=True)),
             },

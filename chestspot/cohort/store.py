@@ -10,9 +10,9 @@ from pathlib import Path
 from chestspot.cohort.fingerprint import row_digest, same_content, stamp_inputs
 from chestspot.cohort.scoring_job import Finished, Scored
 from chestspot.cohort.table import Entry
-from chestspot.data_files import OPTIONAL_FILES
-from chestspot.encoding import json_bytes
-from chestspot.folder import store_files
+from chestspot.results.encoding import json_bytes
+from chestspot.results.result import OPTIONAL_FILES
+from chestspot.results.safe_writing import store_files
 
 RECORD_FORMAT_VERSION = 1
 _RECORD = "night.json"

@@ -1,15 +1,14 @@
 """Read a cohort table. A bad cell fails its night, and never the table."""
 
-import os
 import re
 import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from acquisition.table_numbers import Numbers
-from acquisition.tables import Row, Table, find_tables, words
-from acquisition.text import code_page_of, printable, read_whole
-from chestspot import ChestspotError
+from acquisition.errors import ChestspotError
+from acquisition.text.decoding import code_page_of, printable, read_whole
+from acquisition.text.numbers import Numbers
+from acquisition.text.tables import Row, Table, cell_path, find_tables, words
 
 _HIGHEST_RDI = 300.0
 _HEADINGS = {
@@ -138,17 +137,3 @@ def _channel(row: Row, column: int | None) -> str | None:
     """Here "none" is an answer, and no empty cell."""
     said_none = column is not None and row.cells[column : column + 1] in (("none",), ("None",))
     return "none" if said_none else row[column] or None
-
-
-def cell_path(cell: str, folder: Path) -> Path | None:
-    """Takes a Windows path anywhere, and the quotation marks of Explorer's "Copy as path"."""
-    if not cell:
-        return None
-    name = cell.strip('"')
-    spellings = (name, name.replace("\\", "/"))
-    paths = [
-        (folder / unicodedata.normalize(form, spelling)).absolute()
-        for spelling in spellings
-        for form in ("NFC", "NFD")
-    ]
-    return next(filter(os.path.exists, paths), (folder / name).absolute())

@@ -4,10 +4,9 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
+from acquisition.errors import ChestspotError
 from apnea.events import EVENT_TYPES
-from apnea.typing_files import model_to_json
-from apnea.typing_rules import TYPES
-from apnea.typing_training import (
+from apnea.refitting.typing_model import (
     Example,
     HeldOut,
     check_enough,
@@ -15,13 +14,14 @@ from apnea.typing_training import (
     fit_model,
     leave_one_out,
 )
-from chestspot import ChestspotError
+from apnea.typing.model_file import model_to_json
+from apnea.typing.rules import TYPES
 from chestspot.cohort.runner import Progress, run_jobs
 from chestspot.cohort.scoring_job import NightJob
 from chestspot.cohort.table import Entry
 from chestspot.cohort.workers import Failure
-from chestspot.encoding import rounded
-from chestspot.night import Options, analyze_night
+from chestspot.results.encoding import rounded
+from chestspot.results.night import Options, analyze_night
 
 
 def collect_examples(job: NightJob) -> list[Example]:

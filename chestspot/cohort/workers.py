@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Any, TypeVar
 
-from chestspot import ChestspotError
+from acquisition.errors import ChestspotError
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")

@@ -2,16 +2,15 @@
 
 from collections import Counter
 from dataclasses import asdict, dataclass, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from acquisition.channels import choose_channels
-from acquisition.files import FilePath
+from acquisition.errors import ChestspotError
+from acquisition.night.channels import choose_channels
 from acquisition.recording import Floats
-from acquisition.tables import words
-from acquisition.text import printable
+from acquisition.text.decoding import FilePath, printable
+from acquisition.text.tables import words
 from apnea.learning.examples import Words
 from apnea.psg.reading import read_hypnogram
 from apnea.psg.vocabulary import SLEEP_STAGES, load_vocabulary
@@ -26,8 +25,7 @@ from cardiorespiratory.expiration.spectra import (
     measure_expirations,
     top_hz,
 )
-from cardiorespiratory.sound import Sound
-from chestspot import ChestspotError
+from cardiorespiratory.sound_channel import Sound
 from chestspot.companions.findings import (
     FORMAT_VERSION,
     Columns,
@@ -41,7 +39,7 @@ from chestspot.companions.labels import read_labels
 from chestspot.companions.plots.expiration import draw_comparison, draw_expirations
 from chestspot.companions.study import Entry, Study, read_study
 from chestspot.companions.training import stepper
-from chestspot.encoding import rounded
+from chestspot.results.encoding import rounded
 
 __all__ = ["compare", "features"]
 
@@ -95,13 +93,8 @@ def features(
     """
     chosen = load_settings(settings, ExpirationSettings)
     opened = open_sound(path, sound, progress=progress)
-    times_s = {"offset": offset_s, "start": start_s, "end": end_s}
-    entry = Entry(
-        "",
-        {key: str(x) for key, x in (("bend", bend), ("stage", stage)) if x is not None},
-        {key: Path(x) for key, x in (("hypnogram", hypnogram), ("phases", phases)) if x},
-        {key: x for key, x in times_s.items() if x is not None},
-    )
+    staged = {"hypnogram": hypnogram or None, "stage": stage, "offset": offset_s}
+    entry = Entry.of(bend=bend, phases=phases or None, start=start_s, end=end_s, **staged)
     highest_hz = top_hz(opened.rate_hz)
     found = _measured(entry, opened, chosen, highest_hz, vocabulary)
     figures = {

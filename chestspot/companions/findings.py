@@ -2,19 +2,19 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from acquisition.channels import ChannelChoice
-from acquisition.description import describe
+from acquisition.night.channels import ChannelChoice
+from acquisition.night.description import describe
 from acquisition.recording import Floats
-from cardiorespiratory.sound import Sound
+from acquisition.text.decoding import FilePath
+from cardiorespiratory.sound_channel import Sound
 from cardiorespiratory.thresholds import Checked
-from chestspot.encoding import csv_bytes, json_bytes, text_cells
-from chestspot.folder import store_files
+from chestspot.results.encoding import csv_bytes, json_bytes, text_cells
+from chestspot.results.safe_writing import store_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +42,7 @@ class Findings:
     def __repr__(self) -> str:
         return f"<Findings of {self.name}>"
 
-    def save(self, folder: str | PathLike[str]) -> Path | None:
+    def save(self, folder: FilePath) -> Path | None:
         """Write the JSON, the CSV files and the plot into `folder`, which is created if need be.
 
         Differing files of the same names move to a subfolder, which is returned.
@@ -52,7 +52,7 @@ class Findings:
     def files(self, stem: str) -> dict[str, bytes]:
         from matplotlib.figure import Figure
 
-        from chestspot.figures import png_bytes
+        from chestspot.style.figures import png_bytes
 
         self.draw(figure := Figure((10, 6), layout="constrained"))
         tables = {

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 from matplotlib.figure import Figure
 
+from acquisition.errors import ChestspotError
 from acquisition.recording import Recording
 from apnea.learning.model_files import Model, load_model
 from apnea.obstruction import prediction as obstruction
@@ -15,8 +16,7 @@ from apnea.obstruction.epochs import EPOCH_S, ObstructionSettings
 from apnea.post_apnea import prediction as post_apnea
 from apnea.post_apnea.segmentation import PostApneaSettings
 from apnea.snore_bands.bands import BANDS_HZ, find_snore_bands
-from cardiorespiratory.sound import Sound, UnusableSoundError
-from chestspot import ChestspotError
+from cardiorespiratory.sound_channel import Sound, UnusableSoundError
 from chestspot.companions.plots.obstruction import draw_obstruction
 from chestspot.companions.plots.post_apnea import draw_post_apnea
 from chestspot.companions.plots.snore_bands import draw_snore_bands

@@ -4,16 +4,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from acquisition.channels import ChannelChoice, choose_channels, list_channels
-from acquisition.files import FilePath, open_recording
-from acquisition.toml_files import load_toml, refuse_unknown
+from acquisition.errors import ChestspotError
+from acquisition.formats.by_content import open_recording
+from acquisition.night.channels import ChannelChoice, choose_channels, list_channels
+from acquisition.text.decoding import FilePath
+from acquisition.text.toml import load_toml, refuse_unknown
 from apnea.analysis import analyze_recording
 from apnea.psg.alignment import Alignment, align, check_offset
 from apnea.psg.scoring import Scoring
 from apnea.settings import SETTINGS_FORMAT_VERSION, Settings
-from cardiorespiratory.sound import Sound
+from cardiorespiratory.sound_channel import Sound
 from cardiorespiratory.thresholds import Checked
-from chestspot import ChestspotError
 
 S = TypeVar("S", bound=Checked)
 Progress = Callable[[float], None] | None

@@ -7,13 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.files import FilePath
+from acquisition.errors import ChestspotError
 from acquisition.recording import Floats
-from acquisition.table_numbers import Numbers, split_number
-from acquisition.tables import Row, Table, bare_tables, find_tables, words
-from acquisition.text import printable, read_whole
+from acquisition.text.decoding import FilePath, printable, read_whole
+from acquisition.text.numbers import Numbers, split_number
+from acquisition.text.tables import Row, Table, bare_tables, find_tables, words
 from apnea.learning.examples import Words
-from chestspot import ChestspotError
 
 SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "ms": 0.001, "min": 60.0, "h": 3600.0}
 LATEST_S = 1e6
@@ -70,11 +69,6 @@ class Labels:
                 f"{duration_s:g} s. Give times in seconds from its start."
             )
         return [f"Labels of {self.path.name} past the recording's end: {late}."] * bool(late)
-
-
-def overlaid(labels: Words, others: Words) -> Words:
-    """`others` win where they are not empty."""
-    return np.where(others == "", labels, others)
 
 
 def label_name(text: str, names: Sequence[str]) -> str:

@@ -2,28 +2,28 @@
 
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from acquisition.channels import list_channels
-from acquisition.files import FilePath, open_recording
+from acquisition.errors import ChestspotError
+from acquisition.formats.by_content import open_recording
+from acquisition.night.channels import list_channels
 from acquisition.recording import Floats, Recording
+from acquisition.text.decoding import FilePath
 from apnea.learning.cross_validation import Confusion, held_out, mixed_folds, subject_folds
 from apnea.learning.examples import Examples, Words, learnable
-from apnea.learning.model_files import Model, load_model
+from apnea.learning.model_files import Model
 from apnea.learning.svm import STRATEGIES, search_svm
 from apnea.obstruction.epochs import Epochs, ObstructionSettings, extract_epochs
 from apnea.obstruction.prediction import METHOD, ObstructionNight, predict_obstruction
 from apnea.obstruction.pressure import NORMAL, SEVERITIES, Pressure, find_pressure, severity_of
 from apnea.psg.alignment import check_offset
-from cardiorespiratory.series import Indices
-from cardiorespiratory.sound import Sound
-from chestspot import ChestspotError
-from chestspot.companions.findings import Findings, named_columns, span_columns, summary_of
+from cardiorespiratory.numerics.series import Indices
+from cardiorespiratory.sound_channel import Sound
+from chestspot.companions.classifying import Labeller, labelled_nights, prediction
+from chestspot.companions.findings import Columns, Findings, named_columns, span_columns, summary_of
 from chestspot.companions.inputs import Channel, Progress, load_settings, open_sound, paths
-from chestspot.companions.labels import overlaid, read_labels
 from chestspot.companions.plots.obstruction import draw_epochs, draw_obstruction
 from chestspot.companions.study import Entry, read_study
 from chestspot.companions.training import (
@@ -32,9 +32,8 @@ from chestspot.companions.training import (
     finish_training,
     stepper,
     study_sounds,
-    whole_file_labels,
 )
-from chestspot.encoding import rounded
+from chestspot.results.encoding import rounded
 
 __all__ = ["features", "predict", "train"]
 
@@ -48,7 +47,7 @@ class _Labelled:
     labels: Words
     swings_cmh2o: Floats
     has_source: bool
-    warnings: list[str]
+    subject: str
 
 
 def features(
@@ -76,13 +75,8 @@ def features(
     """
     chosen = load_settings(settings, ObstructionSettings)
     opened = open_sound(path, sound, rate_hz, progress)
-    entry = Entry(
-        "",
-        {key: str(x) for key, x in (("pes", pes), ("pes_unit", pes_unit)) if x is not None},
-        {key: Path(x) for key, x in (("labels", labels), ("pes_file", pes_file)) if x is not None},
-        {} if offset_s is None else {"offset": offset_s},
-    )
-    night = _labelled(entry, opened, chosen)
+    entry = Entry.of(labels=labels, pes=pes, pes_file=pes_file, pes_unit=pes_unit, offset=offset_s)
+    night, warnings = _labelled(entry, opened, chosen)
     epochs = night.epochs
     counts = {name: int(np.sum(night.labels == name)) for name in _LABELS}
     figures = {
@@ -100,7 +94,7 @@ def features(
     }
     return Findings(
         "obstruction-features",
-        summary_of(opened, chosen, figures, [*epochs.warnings, *night.warnings]),
+        summary_of(opened, chosen, figures, [*epochs.warnings, *warnings]),
         {"": table},
         lambda figure: draw_epochs(figure, epochs, night.swings_cmh2o, opened.recording.duration_s),
         paths(path, labels, pes_file, settings),
@@ -124,15 +118,11 @@ def train(
     sounds = study_sounds(study, METHOD, rate_hz)
     subjects = len({entry.subject for entry in study.entries})
     step = stepper(progress, len(sounds) + len(STRATEGIES) * (_FOLDS + subjects))
-    parts, warnings = [], []
-    for entry, sound in sounds:
-        with entry.named_in_errors():
-            night = _labelled(entry, sound, chosen, needs_labels=True)
-        parts.append(Examples.labelled(night.epochs.model_features, night.labels, entry.subject))
-        lacking = ["It gives no labelled snore epoch."] * (not len(parts[-1]))
-        warnings += entry.named([*sound.recording.warnings, *night.warnings, *lacking])
-        step()
-    labelled = Examples.joined(parts)
+    label = partial(_labelled, settings=chosen, needs_labels=True)
+    nights, warnings = labelled_nights(sounds, label, step)
+    labelled = Examples.joined(
+        [Examples.labelled(x.epochs.model_features, x.labels, x.subject) for x in nights]
+    )
     classes = learnable(labelled, SEVERITIES, "snore epochs")
     examples = labelled[np.isin(labelled.labels, classes)]
     schemes = {
@@ -153,7 +143,7 @@ def train(
     figures["model"] = {name: stored[name] for name in ("strategy", "penalty", "gamma")}
     figures["normal_epochs"] = labelled.counts[NORMAL]
     model = Model(METHOD, sounds[0][1].bandwidth_hz, chosen, classifier)
-    warnings += night.epochs.bandwidth_warnings
+    warnings += nights[-1].epochs.bandwidth_warnings
     return finish_training(study, model, labelled, confusions, figures, warnings)
 
 
@@ -166,19 +156,11 @@ def predict(
     progress: Progress = None,
 ) -> Findings:
     """The severity of each snore epoch of a recording, by a model from `train`."""
-    loaded = load_model(model, METHOD)
-    opened = open_sound(path, sound, rate_hz, progress)
-    night = predict_obstruction(opened, loaded)
-    return Findings(
-        "obstruction",
-        summary_of(opened, None, _figures(night), night.warnings),
-        {"": {**span_columns(night.epochs.spans_s), "severity": night.classes}},
-        lambda figure: draw_obstruction(figure, night),
-        paths(path, model),
-    )
+    steps = METHOD, predict_obstruction, _described, draw_obstruction
+    return prediction(*steps, path, model, sound, rate_hz, progress)
 
 
-def _figures(night: ObstructionNight) -> dict[str, Any]:
+def _described(night: ObstructionNight) -> tuple[dict[str, Any], dict[str, Columns]]:
     total = len(night.classes)
     return {
         "valid_time_s": night.epochs.valid_time_s,
@@ -188,16 +170,14 @@ def _figures(night: ObstructionNight) -> dict[str, Any]:
             name: rounded(count / total, 4) if total and count is not None else None
             for name, count in night.counts.items()
         },
-    }
+    }, {"": {**span_columns(night.epochs.spans_s), "severity": night.classes}}
 
 
 def _labelled(
     entry: Entry, sound: Sound, settings: ObstructionSettings, *, needs_labels: bool = False
-) -> _Labelled:
-    warnings: list[str] = []
-    marked = read_labels(entry.files["labels"], _LABELS) if "labels" in entry.files else None
-    warnings += marked.check_within(sound.recording.duration_s) if marked else []
-    otherwise_labelled = bool(marked or "label" in entry.texts)
+) -> tuple[_Labelled, list[str]]:
+    labeller = Labeller(entry, sound, _LABELS)
+    warnings, otherwise_labelled = labeller.warnings, bool(labeller.marked or labeller.whole)
     pressure = _pressure(entry, sound.recording, warnings, needs_labels and not otherwise_labelled)
     epochs = extract_epochs(sound, settings)
     swings_cmh2o = np.full(len(epochs.spans_s), np.nan)
@@ -205,11 +185,11 @@ def _labelled(
         swings_cmh2o = pressure.swings_cmh2o(epochs.spans_s)
         if lost := int(np.isnan(swings_cmh2o).sum()):
             warnings.append(f"Epochs in which the pressure is missing, flat or impossible: {lost}.")
-    labels = whole_file_labels(entry, len(epochs.spans_s), _LABELS)
-    labels = overlaid(labels, severity_of(swings_cmh2o))
-    if marked:
-        labels = overlaid(labels, marked.of(epochs.spans_s))
-    return _Labelled(epochs, labels, swings_cmh2o, bool(otherwise_labelled or pressure), warnings)
+    labels = labeller.of(epochs.spans_s, severity_of(swings_cmh2o))
+    if needs_labels and (labels == "").all():
+        warnings.append("It gives no labelled snore epoch.")
+    has_source = bool(otherwise_labelled or pressure)
+    return _Labelled(epochs, labels, swings_cmh2o, has_source, entry.subject), warnings
 
 
 def _pressure(entry: Entry, ours: Recording, warnings: list[str], needed: bool) -> Pressure | None:

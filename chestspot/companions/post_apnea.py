@@ -1,16 +1,17 @@
 """`post-apnea`, after Karci et al.: `features`, `train` and `predict`."""
 
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from acquisition.files import FilePath
+from acquisition.errors import ChestspotError
+from acquisition.text.decoding import FilePath
 from apnea.learning.cross_validation import Confusion, held_out, subject_folds
 from apnea.learning.examples import Examples, learnable
 from apnea.learning.mixtures import fit_mixtures
-from apnea.learning.model_files import Model, load_model
+from apnea.learning.model_files import Model
 from apnea.post_apnea.cases import CASES, Case, LabelledNight, evaluate_cases
 from apnea.post_apnea.classes import CLASSES, labels_from_scoring
 from apnea.post_apnea.episodes import FEATURES, extract_episodes
@@ -18,8 +19,8 @@ from apnea.post_apnea.prediction import METHOD, PostApneaNight, predict_post_apn
 from apnea.post_apnea.segmentation import PostApneaSettings
 from apnea.psg.reading import read_scoring
 from apnea.psg.vocabulary import load_vocabulary
-from cardiorespiratory.sound import Sound
-from chestspot import ChestspotError
+from cardiorespiratory.sound_channel import Sound
+from chestspot.companions.classifying import Labeller, labelled_nights, prediction
 from chestspot.companions.findings import (
     Columns,
     Findings,
@@ -29,7 +30,6 @@ from chestspot.companions.findings import (
     summary_of,
 )
 from chestspot.companions.inputs import Channel, Progress, load_settings, open_sound, paths, place
-from chestspot.companions.labels import overlaid, read_labels
 from chestspot.companions.plots.post_apnea import draw_episodes, draw_post_apnea
 from chestspot.companions.study import Entry, read_study
 from chestspot.companions.training import (
@@ -38,9 +38,8 @@ from chestspot.companions.training import (
     finish_training,
     stepper,
     study_sounds,
-    whole_file_labels,
 )
-from chestspot.encoding import rounded
+from chestspot.results.encoding import rounded
 
 __all__ = ["features", "predict", "train"]
 
@@ -69,14 +68,14 @@ def features(
     """
     chosen = load_settings(settings, PostApneaSettings)
     opened = open_sound(path, sound, rate_hz, progress)
-    files = {key: Path(x) for key, x in (("labels", labels), ("psg", psg)) if x is not None}
-    entry = Entry("", {"subject": ""}, files, {} if offset_s is None else {"offset": offset_s})
+    entry = Entry.of(labels=labels, psg=psg, offset=offset_s)
     night, warnings = _labelled(entry, opened, chosen, vocabulary)
     episodes = night.episodes
+    counts = {name: int(np.sum(night.labels == name)) for name in CLASSES}
     figures = {
         "valid_time_s": rounded(episodes.valid_time_s, 2),
         "episodes": len(episodes.spans_s),
-        "labels": {name: int(np.sum(night.labels == name)) for name in CLASSES} if files else None,
+        "labels": counts if entry.files else None,
         "features": list(FEATURES),
     }
     table = {
@@ -110,13 +109,8 @@ def train(
             raise ChestspotError(f"{entry.where}: it has no labels, label or psg. Give one.")
     sounds = study_sounds(study, METHOD, rate_hz)
     step = stepper(progress, len(sounds) + 2 * len({entry.subject for entry in study.entries}))
-    nights, warnings = [], []
-    for entry, sound in sounds:
-        with entry.named_in_errors():
-            night, said = _labelled(entry, sound, chosen, vocabulary)
-        nights.append(night)
-        warnings += entry.named([*sound.recording.warnings, *said])
-        step()
+    label = partial(_labelled, settings=chosen, vocabulary=vocabulary)
+    nights, warnings = labelled_nights(sounds, label, step)
     labelled = Examples.joined([night.examples() for night in nights])
     classes = learnable(labelled, CLASSES, "episodes")
     examples = labelled[np.isin(labelled.labels, classes)]
@@ -151,9 +145,11 @@ def predict(
     progress: Progress = None,
 ) -> Findings:
     """Class a recording's episodes with a model from `train`, and find its apnea periods."""
-    loaded = load_model(model, METHOD)
-    opened = open_sound(path, sound, rate_hz, progress)
-    night = predict_post_apnea(opened, loaded)
+    steps = METHOD, predict_post_apnea, _described, draw_post_apnea
+    return prediction(*steps, path, model, sound, rate_hz, progress)
+
+
+def _described(night: PostApneaNight) -> tuple[dict[str, Any], dict[str, Columns]]:
     spans_s = night.periods.spans_s if night.periods else np.empty((0, 2))
     ends_apnea: list[int | None] = [0 if night.periods else None] * len(night.classes)
     for index in night.periods.ending_episodes if night.periods else ():
@@ -166,16 +162,6 @@ def predict(
             "ends_apnea": ends_apnea,
         },
     }
-    return Findings(
-        "post-apnea",
-        summary_of(opened, None, _figures(night), night.warnings),
-        tables,
-        lambda figure: draw_post_apnea(figure, night),
-        paths(path, model),
-    )
-
-
-def _figures(night: PostApneaNight) -> dict[str, Any]:
     counts = {
         name: int(np.sum(night.classes == name)) if name in night.known_classes else None
         for name in CLASSES
@@ -188,16 +174,14 @@ def _figures(night: PostApneaNight) -> dict[str, Any]:
         "false_alarms": None if apneas is None else (counts["post_apnea"] or 0) - apneas,
         "apneas": apneas,
         "apnea_index_per_h": night.apnea_index_per_h,
-    }
+    }, tables
 
 
 def _labelled(
     entry: Entry, sound: Sound, settings: PostApneaSettings, vocabulary: FilePath | None
 ) -> tuple[LabelledNight, list[str]]:
-    files, warnings, marked, scoring = entry.files, [], None, None
-    if "labels" in files:
-        marked = read_labels(files["labels"], CLASSES)
-        warnings += marked.check_within(sound.recording.duration_s)
+    labeller = Labeller(entry, sound, CLASSES)
+    files, warnings, scoring = entry.files, labeller.warnings, None
     if "psg" in files:
         scoring = read_scoring(files["psg"], files.get("hypnogram"), load_vocabulary(vocabulary))
         placed = place(scoring, sound, entry.times_s.get("offset"))
@@ -206,14 +190,11 @@ def _labelled(
     elif "hypnogram" in files or entry.times_s.get("offset"):
         raise ChestspotError("An offset or a hypnogram belongs to a scoring. Give it as psg.")
     episodes = extract_episodes(sound, settings)
-    labels = whole_file_labels(entry, len(episodes.spans_s), CLASSES)
-    if scoring:
-        labels = overlaid(labels, labels_from_scoring(episodes.spans_s, scoring))
-    if marked:
-        labels = overlaid(labels, marked.of(episodes.spans_s))
+    derived = labels_from_scoring(episodes.spans_s, scoring) if scoring else None
+    labels = labeller.of(episodes.spans_s, derived)
     if not len(labels):
         warnings.append("No sound rises over the background, so there is no episode.")
-    elif (marked or scoring) and (labels == "").all():
+    elif (labeller.marked or scoring) and (labels == "").all():
         warnings.append("No label falls on an episode. Check the labels' times.")
     return LabelledNight(entry.subject, episodes, labels), warnings
 

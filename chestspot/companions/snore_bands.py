@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.files import FilePath
+from acquisition.text.decoding import FilePath
 from apnea.snore_bands.bands import BANDS_HZ, SnoreBands, SnoreBandSettings, find_snore_bands
 from apnea.snore_bands.measures import MEASURES, STEPS_PER_SECOND, measure_sound
 from chestspot.companions.findings import Columns, Findings, named_columns, summary_of
 from chestspot.companions.inputs import Channel, Progress, load_settings, open_sound, paths
 from chestspot.companions.plots.snore_bands import draw_snore_bands
-from chestspot.encoding import rounded
+from chestspot.results.encoding import rounded
 
 
 def snore_bands(

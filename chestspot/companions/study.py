@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from acquisition.files import FilePath
-from acquisition.table_numbers import Numbers
-from acquisition.tables import Row, Table, find_tables
-from acquisition.text import code_page_of, printable, read_start, read_whole
-from chestspot import ChestspotError
-from chestspot.cohort.table import cell_path
+from acquisition.errors import ChestspotError
+from acquisition.text.decoding import FilePath, code_page_of, printable, read_start, read_whole
+from acquisition.text.numbers import Numbers
+from acquisition.text.tables import Row, Table, cell_path, find_tables
 from chestspot.companions.labels import LATEST_S, SECONDS, heading_columns
 
 _FILES = ("recording", "labels", "psg", "hypnogram", "pes_file", "phases")
@@ -37,6 +36,14 @@ class Entry:
     texts: dict[str, str]
     files: dict[str, Path]
     times_s: dict[str, float]
+
+    @classmethod
+    def of(cls, **cells: Any) -> "Entry":
+        """The arguments of a call for one recording, as if they were a row."""
+        given = {key: x for key, x in cells.items() if x is not None}
+        files = {key: Path(given.pop(key)) for key in _FILES if key in given}
+        times_s = {key: given.pop(key) for key in _TIMES if key in given}
+        return cls("", {"subject": ""} | {key: str(x) for key, x in given.items()}, files, times_s)
 
     @property
     def subject(self) -> str:

@@ -3,23 +3,21 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from itertools import count
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from acquisition.errors import ChestspotError
+from acquisition.text.decoding import FilePath
 from apnea.learning.cross_validation import Confusion
-from apnea.learning.examples import LEAST_PER_CLASS, Examples, Words
+from apnea.learning.examples import LEAST_PER_CLASS, Examples
 from apnea.learning.model_files import Method, Model
-from cardiorespiratory.sound import Sound
-from chestspot import ChestspotError
+from cardiorespiratory.sound_channel import Sound
 from chestspot.companions.findings import FORMAT_VERSION, Columns, Findings, row_columns
 from chestspot.companions.inputs import Progress, open_sound
-from chestspot.companions.labels import label_name
+from chestspot.companions.plots.confusions import draw_confusions
 from chestspot.companions.study import Entry, Study
-from chestspot.encoding import rounded
-from chestspot.folder import store_files
+from chestspot.results.encoding import rounded
+from chestspot.results.safe_writing import store_files
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,7 +31,7 @@ class Training:
     def summary(self) -> dict[str, Any]:
         return self.validation.summary
 
-    def save(self, model: str | PathLike[str]) -> Path | None:
+    def save(self, model: FilePath) -> Path | None:
         """Write the model file, and beside it NAME-validation as JSON, CSV and plot.
 
         Differing files of the same names move to a subfolder, which is returned.
@@ -44,7 +42,7 @@ class Training:
         return store_files(files, path.parent, keep=self.validation.inputs)
 
 
-def check_model_path(model: str | PathLike[str]) -> Path:
+def check_model_path(model: FilePath) -> Path:
     if (path := Path(model)).is_dir():
         raise ChestspotError(f"{path} is a folder. Name the model's file, such as model.json.")
     return path
@@ -67,15 +65,6 @@ def study_sounds(
             f"Hz, and a model has one bandwidth. Bring all to it with --rate {min(rates_hz):g}."
         )
     return list(opened.values())
-
-
-def whole_file_labels(entry: Entry, size: int, names: Sequence[str]) -> Words:
-    """The row's `label` for each of `size` examples; empty without one."""
-    try:
-        name = label_name(entry.texts["label"], names) if "label" in entry.texts else ""
-    except ValueError as error:
-        raise ChestspotError(str(error)) from None
-    return np.full(size, name, "U16")
 
 
 def stepper(progress: Progress, steps: int) -> Callable[[], None]:
@@ -108,8 +97,6 @@ def finish_training(
     tables: Mapping[str, Columns] | None = None,
 ) -> Training:
     """`examples` are all that have a label. The model file names no subject and no recording."""
-    from chestspot.companions.plots.confusions import draw_confusions
-
     counts, known = examples.counts, model.classifier.classes
     validation = {
         "subjects": len(set(examples.subjects)),

@@ -10,7 +10,7 @@ from PySide6.QtGui import QBrush, QColor, QPainter, QPen
 
 import pyqtgraph as pg  # isort: skip  (after PySide6, which it then uses)
 
-from chestspot.palette import INK
+from chestspot.style.palette import INK
 
 _MOST_LABELS = 80
 

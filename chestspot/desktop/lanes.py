@@ -11,9 +11,9 @@ import pyqtgraph as pg  # isort: skip
 
 from acquisition.recording import Floats, Marker
 from apnea.psg.matching import Timed
-from chestspot.clock import Clock
 from chestspot.desktop.bands import Band, Bands
-from chestspot.palette import ACCENT, INK, MUTED, SECOND
+from chestspot.style.clock import Clock
+from chestspot.style.palette import ACCENT, INK, MUTED, SECOND
 
 _AXIS_PX = 46
 

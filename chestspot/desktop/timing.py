@@ -21,7 +21,7 @@ _WARM_UP_S = 5
 def time_review(folder: Path) -> dict[str, Any]:
     """From the start of the process to the first picture; then a jump to every event, drawn."""
     app = application()
-    from chestspot.desktop.review_window import ReviewWindow
+    from chestspot.desktop.review.window import ReviewWindow
     from chestspot.review.opening import open_results
 
     window = ReviewWindow(open_results(folder))
@@ -50,9 +50,9 @@ def time_monitor() -> dict[str, Any]:
     from bench.breath_hold.protocol import plan_steps
     from bench.breath_hold.volunteer import simulated_volunteer
     from bench.simulator.sensors import CHANNELS
-    from chestspot.desktop.monitor import Monitor
+    from chestspot.desktop.monitor.link import show_monitor
+    from chestspot.desktop.monitor.window import Monitor
     from chestspot.live.feed import About
-    from chestspot.live.monitor_link import show_monitor
 
     steps = plan_steps(3, 20)
     hold, size = steps[-2], round(READ_S * RATE_HZ)

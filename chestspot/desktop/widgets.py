@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QIcon, QPixmap
 from PySide6.QtWidgets import QLabel, QMessageBox, QPushButton, QVBoxLayout, QWidget
 
-from chestspot.palette import ATTENTION, INK, MUTED
+from chestspot.style.palette import ATTENTION, INK, MUTED
 
 ALERT = f"background: {ATTENTION}; color: {INK}; padding: 4px; font-weight: bold"
 

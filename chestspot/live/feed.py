@@ -15,8 +15,8 @@ from acquisition.recording import Floats, Marker
 from apnea.live import Status, next_status
 from apnea.settings import Settings
 from bench.breath_hold.protocol import Step
-from cardiorespiratory.frames import Frames
-from cardiorespiratory.live_frames import LiveFrames
+from cardiorespiratory.frames.extraction import Frames
+from cardiorespiratory.frames.live import LiveFrames
 from cardiorespiratory.quality.reasons import Reason
 
 SHOWN_S = 61

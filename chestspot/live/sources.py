@@ -4,7 +4,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from acquisition.channels import ChannelChoice, choose_channels
 from acquisition.devices.ni import NiSource
 from acquisition.devices.ni_driver import list_daqs
 from acquisition.devices.replay import ReplaySource
@@ -12,7 +11,8 @@ from acquisition.devices.settings import DeviceSettings
 from acquisition.devices.sound_card import SoundCardSource, list_sound_cards
 from acquisition.devices.source import Source
 from acquisition.errors import ChestspotError
-from acquisition.files import open_recording
+from acquisition.formats.by_content import open_recording
+from acquisition.night.channels import ChannelChoice, choose_channels
 from bench.breath_hold.protocol import Step
 
 _KINDS = "ni:NAME, sound:NAME, sim or replay:FILE"

@@ -9,12 +9,12 @@ import numpy as np
 
 from acquisition.devices.source import RATE_HZ
 from acquisition.recorder.session import Recorder
-from acquisition.text import printable
+from acquisition.text.decoding import printable
 from bench.breath_hold.protocol import Step, prompt_at
 from cardiorespiratory.quality.reasons import Reason
-from chestspot.clock import Clock
 from chestspot.live.feed import CLIPPED_SHARE, Feed, Mailbox, contact_words, level_db
-from chestspot.wording import duration, elapsed
+from chestspot.style.clock import Clock
+from chestspot.style.wording import duration, elapsed
 
 _ANALYSIS_S = 10
 _REDRAW_S = 0.5

@@ -4,16 +4,16 @@ from typing import Any
 
 from apnea.events import EVENT_TYPES
 from bench.breath_hold.verdict import MAX_DELAY_S, MAX_ONSET_ERROR_S, MIN_MARGIN_DB, Run
-from chestspot import __version__
-from chestspot.clock import Clock
-from chestspot.encoding import json_bytes, rounded
-from chestspot.figures import png_bytes
-from chestspot.palette import EVENT_COLOURS, INK, MUTED
 from chestspot.report.close_ups import draw_signals
 from chestspot.report.lanes import Picture, bars, name_rows, shade, stack
 from chestspot.report.page import render
-from chestspot.timeline.excerpt import Signals
-from chestspot.wording import number
+from chestspot.results.encoding import json_bytes, rounded
+from chestspot.results.excerpt import Signals
+from chestspot.style.clock import Clock
+from chestspot.style.figures import png_bytes
+from chestspot.style.palette import EVENT_COLOURS, INK, MUTED
+from chestspot.style.wording import number
+from chestspot.version import __version__
 
 BENCH_FORMAT_VERSION = 1
 

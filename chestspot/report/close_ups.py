@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from apnea.events import EVENT_TYPES
-from chestspot.clock import Clock
-from chestspot.palette import EVENT_COLOURS, INK
 from chestspot.report.lanes import Picture, say, shade, stack, trace
+from chestspot.results.excerpt import Excerpt, Signals
+from chestspot.results.timeline.model import Finding
 from chestspot.review.outcome import Outcome
-from chestspot.timeline.excerpt import Excerpt, Signals
-from chestspot.timeline.model import Finding
+from chestspot.style.clock import Clock
+from chestspot.style.palette import EVENT_COLOURS, INK
 
 _FLANK_S = 25
 _LONGEST_S = 600

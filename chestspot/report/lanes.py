@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 
 from acquisition.recording import Floats
 from apnea.psg.matching import Timed
-from chestspot.clock import Clock
-from chestspot.palette import ACCENT, INK, MUTED, UNUSABLE
+from chestspot.style.clock import Clock
+from chestspot.style.palette import ACCENT, INK, MUTED, UNUSABLE
 
 _GAP_IN, _TOP_IN, _BOTTOM_IN, _RIGHT_IN = 0.1, 0.08, 0.3, 0.25
 

@@ -6,18 +6,18 @@ from statistics import median
 from typing import Any
 
 from apnea.events import EVENT_TYPES
-from apnea.indices import SEVERITIES, SEVERITY_LIMITS_PER_H
-from chestspot.clock import Clock
+from apnea.screening.indices import SEVERITIES, SEVERITY_LIMITS_PER_H
 from chestspot.companions.for_report import sections
-from chestspot.figures import png_bytes
-from chestspot.psg_rows import comparison_rows, confusion_rows
 from chestspot.report.close_ups import close_up, longest_events
 from chestspot.report.overview import overview
 from chestspot.report.page import render
 from chestspot.report.patterns import patterns
-from chestspot.review.files import describe_review
+from chestspot.results.excerpt import Signals
+from chestspot.review.exports import describe_review
 from chestspot.review.outcome import Outcome, apply_edits
-from chestspot.timeline.excerpt import Signals
+from chestspot.style.clock import Clock
+from chestspot.style.figures import png_bytes
+from chestspot.style.psg_rows import comparison_rows, confusion_rows
 
 _MOST_MARKERS = 40
 

@@ -10,12 +10,12 @@ from acquisition.recording import Floats
 from apnea.events import EVENT_TYPES
 from apnea.psg.hypnogram import Hypnogram
 from apnea.psg.scoring import ScoredEvent
-from chestspot.clock import Clock
-from chestspot.envelope import cell_means
-from chestspot.palette import ACCENT, BREATH_NAMES, EVENT_COLOURS, INK, MUTED, STAGE_ROWS
 from chestspot.report.lanes import Picture, bars, name_rows, say, shade, stack, trace
+from chestspot.results.timeline.model import Finding, Timeline
 from chestspot.review.outcome import Outcome
-from chestspot.timeline.model import Finding, Timeline
+from chestspot.style.clock import Clock
+from chestspot.style.palette import ACCENT, BREATH_NAMES, EVENT_COLOURS, INK, MUTED, STAGE_ROWS
+from chestspot.style.thinning import cell_means
 
 _CELLS = 900
 _ROW_IN = 0.19

@@ -6,8 +6,9 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from chestspot import __version__, palette, wording
-from chestspot.figures import png_bytes
+from chestspot.style import palette, wording
+from chestspot.style.figures import png_bytes
+from chestspot.version import __version__
 
 
 def render(template: str, **content: Any) -> bytes:

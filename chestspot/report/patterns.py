@@ -10,11 +10,11 @@ from matplotlib.ticker import MaxNLocator
 
 from acquisition.recording import Floats
 from apnea.events import EVENT_TYPES
-from chestspot.palette import ACCENT, BREATH_NAMES, EVENT_COLOURS, EVENT_MARKERS, MUTED
 from chestspot.report.lanes import say
+from chestspot.results.timeline.model import Finding
 from chestspot.review.outcome import Outcome
-from chestspot.timeline.model import Finding
-from chestspot.wording import duration
+from chestspot.style.palette import ACCENT, BREATH_NAMES, EVENT_COLOURS, EVENT_MARKERS, MUTED
+from chestspot.style.wording import duration
 
 _LAGS_S = np.arange(-30, 31)
 _LEAST_EVENTS = 3

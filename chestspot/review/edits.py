@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.errors import ChestspotError
-from acquisition.text import decode, read_whole
-from acquisition.toml_files import check_version
+from acquisition.text.decoding import decode, read_whole
+from acquisition.text.toml import check_version
 from apnea.events import EVENT_TYPES
-from chestspot.encoding import json_bytes
-from chestspot.folder import replace_file
+from chestspot.results.encoding import json_bytes
+from chestspot.results.safe_writing import replace_file
 
 EDITS = "edits.json"
 EDITS_FORMAT_VERSION = 1

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from apnea.psg.matching import Timed
 from apnea.psg.scoring import ScoredEvent
-from chestspot.clock import Clock
-from chestspot.palette import EVENT_NAMES
+from chestspot.results.timeline.model import Finding
 from chestspot.review.outcome import Outcome
-from chestspot.timeline.model import Finding
+from chestspot.style.clock import Clock
+from chestspot.style.palette import EVENT_NAMES
 
 _EXCLUSIONS = {
     "outside": "it lies outside the time that the lab scored",

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.errors import ChestspotError
-from chestspot.data_files import SUMMARY
-from chestspot.night import NightFiles
-from chestspot.result_folder import load_analysis
-from chestspot.timeline.excerpt import Signals
-from chestspot.timeline.identity import identify
-from chestspot.timeline.model import Timeline
-from chestspot.timeline.reading import TIMELINE
-from chestspot.wording import duration
+from chestspot.results.excerpt import Signals
+from chestspot.results.night import NightFiles
+from chestspot.results.result import SUMMARY
+from chestspot.results.timeline.file import TIMELINE
+from chestspot.results.timeline.identity import identify
+from chestspot.results.timeline.model import Timeline
+from chestspot.review.folder import load_analysis
+from chestspot.style.wording import duration
 
 
 @dataclass(frozen=True)

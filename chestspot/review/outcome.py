@@ -7,13 +7,13 @@ from functools import cached_property, reduce
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.detection import Span
-from apnea.indices import rdi_per_h
+from apnea.detection.candidates import Span
 from apnea.psg.coverage import Coverage
 from apnea.psg.matching import MIN_OVERLAP, edges_s, match_events
 from apnea.psg.scoring import ScoredEvent
+from apnea.screening.indices import rdi_per_h
+from chestspot.results.timeline.model import Finding, Timeline
 from chestspot.review.edits import PLACING, Edit
-from chestspot.timeline.model import Finding, Timeline
 
 _DECISIONS = {
     "accept": "accepted",

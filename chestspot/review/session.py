@@ -6,9 +6,9 @@ from pathlib import Path
 
 from acquisition.errors import ChestspotError
 from apnea.psg.matching import Timed
+from chestspot.results.timeline.model import Timeline
 from chestspot.review.edits import Edit, load_edits, save_edits
 from chestspot.review.outcome import Outcome, apply_edits
-from chestspot.timeline.model import Timeline
 
 _SHORTEST_S = 1.0
 

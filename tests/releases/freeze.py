@@ -60,7 +60,7 @@ def write_inputs():
 
 def _edit():
     """One edit of each kind."""
-    from apnea.detection import Span
+    from apnea.detection.candidates import Span
     from chestspot.review.opening import open_results
     from chestspot.review.session import Review
 

@@ -15,13 +15,13 @@ from surface import command
 
 import chestspot
 from acquisition.devices.settings import device_settings
-from acquisition.files import open_recording
+from acquisition.formats.by_content import open_recording
 from apnea.psg.vocabulary import load_vocabulary
 from apnea.settings import load_settings
-from apnea.typing_files import load_model
+from apnea.typing.model_file import load_model
 from bench.simulator.snorers import simulate_snorer, write_snorer
-from chestspot.desktop.review_window import ReviewWindow
-from chestspot.review.files import describe_review
+from chestspot.desktop.review.window import ReviewWindow
+from chestspot.review.exports import describe_review
 from chestspot.review.opening import open_results
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))

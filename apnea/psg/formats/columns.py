@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 
-from acquisition.tables import Row, words
+from acquisition.text.tables import Row, words
 
 UNITS_S = {
     word: seconds

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from acquisition.errors import ChestspotError
 from acquisition.limits import check_rows
-from acquisition.stamps import Stamp, parse_stamp
-from acquisition.text import printable
+from acquisition.text.dates import Stamp, parse_stamp
+from acquisition.text.decoding import printable
 from apnea.psg.clock import DAY_S, Start
 from apnea.psg.formats.export import AGAIN, EPOCH_S, Entry, Export
 from apnea.psg.formats.stamps import place, start_of

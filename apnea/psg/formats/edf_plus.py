@@ -5,9 +5,9 @@ import re
 from datetime import time
 from pathlib import Path
 
-from acquisition.edf_annotations import read_annotations, record_onset_s
-from acquisition.edf_header import ANNOTATIONS_LABEL, read_header
 from acquisition.errors import ChestspotError
+from acquisition.formats.edf.annotations import read_annotations, record_onset_s
+from acquisition.formats.edf.header import ANNOTATIONS_LABEL, read_header
 from apnea.psg.clock import Start
 from apnea.psg.formats.export import AGAIN, Entry, Export
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from acquisition.errors import ChestspotError
-from acquisition.stamps import parse_stamp
-from acquisition.tables import Row, Table, text_rows
+from acquisition.text.dates import parse_stamp
+from acquisition.text.tables import Row, Table, text_rows
 from apnea.psg.formats.columns import Columns
 from apnea.psg.formats.export import AGAIN, EPOCH_S, Export
 from apnea.psg.formats.stamps import start_of

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from acquisition.errors import ChestspotError
 from acquisition.limits import LONGEST_SCORING_S
-from acquisition.stamps import Stamp
+from acquisition.text.dates import Stamp
 from apnea.psg.clock import DAY_S, Start
 from apnea.psg.formats.summer_time import Placed, without_jump
 

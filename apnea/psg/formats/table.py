@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from acquisition.errors import ChestspotError
-from acquisition.stamps import parse_date, parse_stamp
-from acquisition.table_numbers import split_number
-from acquisition.tables import Row, Table, bare_tables, find_tables, words
+from acquisition.text.dates import parse_date, parse_stamp
+from acquisition.text.numbers import split_number
+from acquisition.text.tables import Row, Table, bare_tables, find_tables, words
 from apnea.psg.clock import Start
 from apnea.psg.formats.columns import UNITS_S, Columns, find_columns, is_header
 from apnea.psg.formats.export import AGAIN, Entry, Export

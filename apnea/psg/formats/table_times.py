@@ -7,10 +7,10 @@ from functools import partial
 
 from acquisition.errors import ChestspotError
 from acquisition.limits import LONGEST_SCORING_S
-from acquisition.stamps import Stamp, parse_stamp
-from acquisition.table_numbers import Numbers, split_number
-from acquisition.tables import Row, Table
-from acquisition.text import printable
+from acquisition.text.dates import Stamp, parse_stamp
+from acquisition.text.decoding import printable
+from acquisition.text.numbers import Numbers, split_number
+from acquisition.text.tables import Row, Table
 from apnea.psg.clock import DAY_S, Start
 from apnea.psg.formats.columns import UNITS_S, Columns, is_elapsed, unit_s
 from apnea.psg.formats.export import EPOCH_S

@@ -11,8 +11,8 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from acquisition.errors import ChestspotError
-from acquisition.stamps import parse_stamp
-from acquisition.text import printable
+from acquisition.text.dates import parse_stamp
+from acquisition.text.decoding import printable
 from apnea.psg.clock import Start
 from apnea.psg.formats.export import AGAIN, EPOCH_S, Entry, Export
 from apnea.psg.formats.stamps import start_of

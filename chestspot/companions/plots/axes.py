@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
-from chestspot.palette import MUTED
+from chestspot.style.palette import MUTED
 
 
 def panels(figure: FigureBase, layout: str, **options: Any) -> dict[str, Axes]:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import FigureBase
 
 from apnea.learning.cross_validation import Confusion
-from chestspot.palette import INK
+from chestspot.style.palette import INK
 
 
 def draw_confusions(figure: FigureBase, confusions: Mapping[str, Confusion]) -> None:

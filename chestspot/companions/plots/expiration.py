@@ -9,7 +9,7 @@ from matplotlib.figure import FigureBase
 
 from cardiorespiratory.expiration.spectra import BANDS_HZ, PASSBAND_HZ, Spectrum
 from chestspot.companions.plots.axes import panels, say
-from chestspot.palette import ACCENT, FAINT, SECOND, UNUSABLE
+from chestspot.style.palette import ACCENT, FAINT, SECOND, UNUSABLE
 
 _STYLES = tuple(product(("-", "--", ":"), (ACCENT, SECOND, UNUSABLE)))
 

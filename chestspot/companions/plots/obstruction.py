@@ -8,7 +8,7 @@ from apnea.obstruction.epochs import EPOCH_S, Epochs
 from apnea.obstruction.prediction import ObstructionNight
 from apnea.obstruction.pressure import LIMITS_CMH2O, SEVERITIES
 from chestspot.companions.plots.axes import panels, say, time_axis
-from chestspot.palette import ACCENT, INK, MUTED, SECOND, UNUSABLE
+from chestspot.style.palette import ACCENT, INK, MUTED, SECOND, UNUSABLE
 
 _COLOURS = (UNUSABLE, SECOND, INK)
 _BINS_S = (30, 60, 120, 300, 600, 1800, 3600)

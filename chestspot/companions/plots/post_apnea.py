@@ -10,7 +10,7 @@ from apnea.post_apnea.classes import CLASSES
 from apnea.post_apnea.episodes import FEATURES, Episodes
 from apnea.post_apnea.prediction import PostApneaNight
 from chestspot.companions.plots.axes import panels, say, time_axis
-from chestspot.palette import ACCENT, INK, MUTED, SECOND, UNUSABLE
+from chestspot.style.palette import ACCENT, INK, MUTED, SECOND, UNUSABLE
 
 _STYLES = {
     "": (MUTED, "."),

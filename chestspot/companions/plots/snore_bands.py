@@ -6,7 +6,7 @@ from matplotlib.figure import FigureBase
 
 from apnea.snore_bands.bands import BANDS_HZ, SnoreBands
 from chestspot.companions.plots.axes import panels, say, time_axis
-from chestspot.palette import ACCENT, FAINT, INK, MUTED, SECOND, UNUSABLE
+from chestspot.style.palette import ACCENT, FAINT, INK, MUTED, SECOND, UNUSABLE
 
 _STYLES = ((ACCENT, "-"), (SECOND, "-"), (UNUSABLE, "-"), (INK, ":"))
 

@@ -1,0 +1,1 @@
+"""One module or folder for each format of recording, and what their readers share."""

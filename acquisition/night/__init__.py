@@ -1,0 +1,1 @@
+"""From files to one night: its parts, a second file, and the choice of channels."""

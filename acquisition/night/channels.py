@@ -1,0 +1,166 @@
+"""Choose the sound and the bending channel: as asked, by label, or by content."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import partial
+
+from acquisition.errors import ChestspotError
+from acquisition.night.channel_content import contents
+from acquisition.recording import Channel, Recording
+
+MIN_RATE_HZ = {"sound": 400.0, "bend": 1.0}
+"""Breath sound starts at 100 Hz; breathing itself needs a few samples a breath."""
+
+# Best first. A label that fits both roles, such as "Chest mic", is sound.
+_LABELS = {
+    "sound": (
+        r"^sound$",
+        r"steth|\bpcg\b|phono|sound",
+        r"trach",
+        r"\bmi[ck]\b|\bmi[ck]ro(ph|f|\b)|audio|\bton\b",
+        r"snor|schnarch|ronfl",
+    ),
+    "bend": (
+        r"^bend$",
+        r"bend|magnetostr",
+        r"\bth?or(a|\b)|\bthor|\btho\b|\bthx\b|chest|brust|poitrine|rib ?cage",
+        r"^(resp|rip|effort) (c|th|rc)$|^rc$",
+    ),
+}
+_OTHER_SIGNALS = r"\b(e[ckemo]g|temp\w*|pos\w*|phase|quality|imped\w*|acc\w*|volume|db)\b"
+_NO_LABEL = (
+    r"\d+|ch|chan|channel|kanal|canal|sig|signal|ai|a|in|input|track|untitled|unbenannt|dev|c|daq|mod"
+    r"|voltage|spannung|volts?|m|v|mv|col|column|values?|data|samples?|amplitude|adc|raw|y|left|right"
+)
+"""The words of a name that says nothing, such as LabVIEW's and NI-DAQmx's own."""
+
+_SEARCHED_CHANNELS = 16
+"""Of a file without labels, only so many channels are searched by content."""
+
+
+@dataclass(frozen=True)
+class ChannelChoice:
+    """Indices into `Recording.channels`; None for a role that no channel takes."""
+
+    sound: int | None
+    bend: int | None
+
+    def role(self, index: int) -> str | None:
+        return {self.sound: "sound", self.bend: "bend"}.get(index)
+
+
+def choose_channels(
+    recording: Recording, *, sound: str | int | None = None, bend: str | int | None = None
+) -> ChannelChoice:
+    """Settle both roles. Each request is a name, a number from 1, "none", or None to search."""
+    requests = {"sound": sound, "bend": bend}
+    chosen = {
+        role: _requested(recording, role, request)
+        for role, request in requests.items()
+        if request is not None
+    }
+    if chosen.get("sound") is not None and chosen.get("sound") == chosen.get("bend"):
+        raise ChestspotError(
+            "The same channel is given for sound and for bending. Give each its own, or 'none'."
+        )
+    for search in (_by_label, partial(_by_content, kinds={})):
+        for role in requests:
+            if role not in chosen:
+                free = [
+                    index
+                    for index, channel in enumerate(recording.channels)
+                    if index not in chosen.values() and channel.rate_hz >= MIN_RATE_HZ[role]
+                ]
+                if (found := search(recording, role, free)) is not None:
+                    chosen[role] = found
+    return ChannelChoice(chosen.get("sound"), chosen.get("bend"))
+
+
+def choose_bend(recording: Recording, request: str | int | None) -> int:
+    """The chest channel of a file that is given for it. A lone channel needs no label."""
+    if request is None and len(recording.channels) == 1:
+        request = 1
+    index = choose_channels(recording, sound="none", bend=request).bend
+    if index is None:
+        raise ChestspotError(
+            f"No channel of {recording.path} is chosen or recognised as a chest channel. Name one "
+            f"with --bend, from: {list_channels(recording)}."
+        )
+    return index
+
+
+def list_channels(recording: Recording) -> str:
+    """The file's channels on one line, for an error message."""
+    return ", ".join(
+        f"{number} {channel.name!r} ({channel.rate_hz:g} Hz)"
+        for number, channel in enumerate(recording.channels, start=1)
+    )
+
+
+def _requested(recording: Recording, role: str, request: str | int) -> int | None:
+    text = str(request).strip().casefold()
+    names = [(c.name.casefold(), (c.label or c.name).casefold()) for c in recording.channels]
+    matches = [index for index, own in enumerate(names) if text in own]
+    if not matches or isinstance(request, int):
+        if text == "none":
+            return None
+        matches = [i for i in range(len(recording.channels)) if str(i + 1) == text]
+    if len(matches) != 1:
+        problem = "more than one channel" if matches else "no channel"
+        raise ChestspotError(
+            f"{recording.path} has {problem} {request!r}. For --{role}, give a number or a name "
+            f"from: {list_channels(recording)}."
+        )
+    channel = recording.channels[matches[0]]
+    if channel.rate_hz < MIN_RATE_HZ[role]:
+        raise ChestspotError(
+            f"Channel {channel.name!r} is sampled at {channel.rate_hz:g} Hz, and --{role} needs "
+            f"{MIN_RATE_HZ[role]:g} Hz or more. Choose from: {list_channels(recording)}."
+        )
+    return matches[0]
+
+
+def _words(channel: Channel) -> str:
+    """What names the signal, without its unit. Empty for a name such as "Channel 2" or "ai0"."""
+    for name in (channel.label or channel.name, channel.group):
+        name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", name)
+        name = "".join(
+            c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
+        )
+        spoken = re.sub(r"[\W_]+", " ", name).strip().casefold()
+        if not all(re.fullmatch(_NO_LABEL, word) for word in spoken.split()):
+            if name == channel.group and not any(_named(spoken, role) for role in _LABELS):
+                break
+            return spoken
+    return ""
+
+
+def _named(spoken: str, role: str) -> int:
+    """How well a label fits a role; 0 if not at all."""
+    excluded = "|".join([_OTHER_SIGNALS, *(_LABELS["sound"] if role == "bend" else ())])
+    ranks = [-rank for rank, pattern in enumerate(_LABELS[role]) if re.search(pattern, spoken)]
+    return len(_LABELS[role]) + ranks[0] if ranks and not re.search(excluded, spoken) else 0
+
+
+def _by_label(recording: Recording, role: str, free: list[int]) -> int | None:
+    fits = {index: _named(_words(recording.channels[index]), role) for index in free}
+    return max(filter(fits.get, free), key=fits.__getitem__, default=None)
+
+
+def _by_content(
+    recording: Recording, role: str, free: list[int], kinds: dict[int, str]
+) -> int | None:
+    """The first unlabelled channel that is as slow or as fast as the role; hiss comes last.
+
+    `kinds` keeps what was found for the other role.
+    """
+    unlabelled = [i for i in free if not _words(recording.channels[i])][:_SEARCHED_CHANNELS]
+    kinds |= contents(recording, [index for index in unlabelled if index not in kinds])
+    for wanted in (role, "hiss") if role == "sound" else (role,):
+        for index in unlabelled:
+            if kinds[index] == wanted:
+                return index
+    # Excerpts can miss the signal. A file of nothing but flat channels is read in full as sound.
+    all_flat = [kinds[index] for index in unlabelled] == ["flat"] * len(recording.channels)
+    return 0 if role == "sound" and all_flat else None

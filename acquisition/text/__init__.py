@@ -1,0 +1,1 @@
+"""What people save: encodings, tables, numbers, dates and TOML."""

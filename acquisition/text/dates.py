@@ -1,0 +1,87 @@
+"""Dates and clock times as exports and spreadsheets write them."""
+
+import re
+import unicodedata
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+
+from acquisition.text.tables import words
+
+_STAMP = re.compile(
+    r"(?:(?P<date>.*?\d)(?:[t ,_-]+))??"
+    r"(?P<h>\d{1,3})(?::(?P<m>\d\d?)(?::(?P<s>\d\d?))?|\.(?P<dm>\d\d)\.(?P<ds>\d\d))"
+    r"(?:[.,:](?P<f>\d+))? ?(?:(?P<half>[ap])\.? ?m\.?)? ?(?P<zone>z|utc|[+-]\d\d:?\d\d)?"
+)
+_MONTHS = (
+    "jan", "feb fev", "mar mrz", "apr avr", "may mai", "jun juin",
+    "jul juil", "aug aou", "sep", "oct okt", "nov", "dec dez",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Stamp:
+    days: dict[str, date]
+    """The date under each order of day and month that fits: "dmy", "mdy". Empty without a date."""
+    seconds: float
+    """Since midnight."""
+    has_seconds: bool
+    has_half: bool
+    """Whether it says AM or PM."""
+    zone_s: int
+    has_zone: bool
+
+
+def parse_stamp(text: str) -> Stamp | None:
+    """A time of day, with or without a date before it."""
+    match = _STAMP.fullmatch(unicodedata.normalize("NFKC", text[:80]).casefold().strip())
+    if not match:
+        return None
+    days = parse_date(match["date"]) if match["date"] else {}
+    hour, minute, second = (
+        int(match["h"]),
+        int(match["m"] or match["dm"]),
+        match["s"] or match["ds"],
+    )
+    if (match["date"] and not days) or minute > 59 or int(second or 0) > 60:
+        return None
+    if match["half"] and hour <= 12:
+        hour = hour % 12 + (12 if match["half"] == "p" else 0)
+    seconds = hour * 3600 + minute * 60 + float(f"{second or 0}.{match['f'] or 0}")
+    zone = re.sub("[^\\d+-]", "", match["zone"] or "") or "+0000"
+    zone_s = int(zone[:3]) * 3600 + int(zone[0] + zone[3:]) * 60
+    return Stamp(
+        days, seconds, second is not None, bool(match["half"]), zone_s, bool(match["zone"])
+    )
+
+
+@lru_cache(maxsize=64)
+def parse_date(text: str) -> dict[str, date]:
+    """The date under each order that fits. Only slashes and dashes leave the order open."""
+    parts = words(text[:80])
+    numbers = [part for part in parts if part.isdecimal()]
+    named = [
+        number
+        for number, starts in enumerate(_MONTHS, start=1)
+        if any(part.startswith(tuple(starts.split())) for part in parts[-3:])
+    ]
+    if len(numbers) == 2 and named:
+        day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+        orders = dict.fromkeys(("dmy", "mdy"), (year, str(named[0]), day))
+    elif len(numbers) != 3:
+        return {}
+    elif len(numbers[0]) == 4:
+        orders = dict.fromkeys(("dmy", "mdy"), (numbers[0], numbers[1], numbers[2]))
+    else:
+        first, second, year = numbers
+        orders = {"dmy": (year, second, first)}
+        if "." not in text:
+            orders["mdy"] = (year, first, second)
+    days = {}
+    for order, (year, month, day) in orders.items():
+        century = 0 if len(year) > 2 else 1900 if int(year) >= 85 else 2000
+        with suppress(ValueError, OverflowError):
+            if 1800 < century + int(year) < 3000:
+                days[order] = date(century + int(year), int(month), int(day))
+    return days

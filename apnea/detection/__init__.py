@@ -1,0 +1,1 @@
+"""Find the dips of breathing under its baseline, and judge which are events."""

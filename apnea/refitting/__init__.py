@@ -1,0 +1,1 @@
+"""Refit the shipped models on a lab's scored nights."""

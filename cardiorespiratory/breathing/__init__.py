@@ -1,0 +1,1 @@
+"""The rate, the airflow and effort, and the breaths with their classes."""

@@ -1,0 +1,1 @@
+"""The one pass over the samples, which gives the time-based characteristics."""

@@ -1,0 +1,1 @@
+"""Arithmetic on series that knows nothing of the body."""

@@ -1,0 +1,202 @@
+"""Some minutes of the night: its signals, its events, and the mouse's work on them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from PySide6.QtCore import QRectF, Qt, QTimer, Signal
+from PySide6.QtGui import QMouseEvent
+
+import pyqtgraph as pg  # isort: skip
+
+from acquisition.errors import ChestspotError
+from acquisition.recording import Marker
+from apnea.detection.candidates import Span
+from apnea.psg.matching import Timed
+from chestspot.desktop.lanes import Lane, Lanes, marker_bands
+from chestspot.desktop.review import night_bands
+from chestspot.results.excerpt import TOP_HZ, Excerpt, Signals
+from chestspot.results.timeline.model import Timeline
+from chestspot.review.outcome import Outcome
+from chestspot.style.clock import Clock
+from chestspot.style.palette import INK
+
+WIDEST_S, NARROWEST_S = 600.0, 2.0
+
+_POINTS = 1100
+_GRIP_PX = 6
+_SPECTROGRAM_DB = 55
+_RATES = {"heart_bpm": ("Heart rate", 20), "breaths_per_min": ("Resp. rate", 10)}
+
+
+class DetailView(Lanes):
+    clicked = Signal(str, float)
+    """The lane and the time."""
+    marked = Signal(object)
+    """A stretch that was drawn with Shift held."""
+    dragged = Signal(object)
+    """The new place of the chosen stretch."""
+    failed = Signal(str)
+
+    def __init__(self, timeline: Timeline, signals: Signals) -> None:
+        self._timeline, self._signals = timeline, signals
+        super().__init__(_lanes(timeline, signals), Clock(timeline.start), movable=True)
+        widest_s = min(WIDEST_S, timeline.duration_s)
+        for box in self.plots.values():
+            box.setLimits(xMin=0, xMax=timeline.duration_s, maxXRange=widest_s)
+            box.setLimits(minXRange=min(NARROWEST_S, widest_s))
+        self.image = pg.ImageItem(axisOrder="col-major")
+        self.image.setLookupTable(np.linspace(255, 0, 256).astype(np.uint8))
+        self.image.setZValue(-10)
+        if "spectrogram" in self.plots:
+            self.plots["spectrogram"].addItem(self.image)
+            self.plots["spectrogram"].setYRange(0, TOP_HZ, padding=0)
+        self._efforts = pg.ScatterPlotItem(symbol="t", size=9, pen=None, brush=INK)
+        self._efforts_in = "bend" if "bend" in self.plots else "P"
+        self.plots[self._efforts_in].addItem(self._efforts)
+        self._efforts_s: Sequence[float] = ()
+        self._chosen: Timed | None = None
+        self._adjustable = False
+        self._grip: tuple[str, float] | None = None
+        self._pressed_px = math.inf
+        self._later = QTimer(self, singleShot=True, interval=40)
+        self._later.timeout.connect(self._load)
+        self.moved.connect(self._later.start)
+        if lab := timeline.lab:
+            for name, bands in (
+                ("psg", night_bands.scored_bands),
+                ("stages", night_bands.stage_bands),
+            ):
+                if name in self.bands:
+                    self.bands[name].set(bands(lab, in_rows=False))
+
+    def go(self, first_s: float, last_s: float) -> None:
+        """Show a range, pushed into the recording."""
+        whole_s = self._timeline.duration_s
+        width_s = min(max(last_s - first_s, NARROWEST_S), WIDEST_S, whole_s)
+        first_s = max(0.0, min((first_s + last_s - width_s) / 2, whole_s - width_s))
+        self.show_range(first_s, first_s + width_s)
+        self.moved.emit()
+        self._load()
+
+    def show_outcome(self, outcome: Outcome, markers: Sequence[Marker]) -> None:
+        unusable = night_bands.unusable_bands(outcome)
+        across = [*unusable, *night_bands.tinted_events(outcome)]
+        for name in self.bands.keys() - {"events", "psg", "stages", "spectrogram"}:
+            self.bands[name].set(across)
+        self.bands["events"].set(
+            [*unusable, *night_bands.finding_bands(outcome), *marker_bands(markers)]
+        )
+
+    def choose(self, chosen: Timed | None, efforts_s: Sequence[float], *, adjustable: bool) -> None:
+        self._chosen, self._efforts_s, self._adjustable = chosen, efforts_s, adjustable
+        self.frame(chosen)
+        self._place_efforts()
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._pressed_px = event.position().x()
+        grip = self._grip_at(event) if event.button() == Qt.MouseButton.LeftButton else None
+        self._grip = (grip, self.time_at(event)) if grip else None
+        if not grip:
+            super().mousePressEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self._grip:
+            return self.frame(self._drawn(self.time_at(event)))
+        shapes = Qt.CursorShape
+        cursor = {
+            None: shapes.ArrowCursor,
+            "new": shapes.CrossCursor,
+            "whole": shapes.SizeAllCursor,
+        }
+        self.viewport().setCursor(cursor.get(self._grip_at(event), shapes.SizeHorCursor))
+        super().mouseMoveEvent(event)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        if not self._grip:
+            super().mouseReleaseEvent(event)
+        if abs(event.position().x() - self._pressed_px) < 3:
+            self.frame(self._chosen)
+            self.clicked.emit(self.lane_at(event) or "", self.time_at(event))
+        elif self._grip:
+            signal = self.marked if self._grip[0] == "new" else self.dragged
+            signal.emit(self._drawn(self.time_at(event)))
+        self._grip = None
+
+    def _grip_at(self, event: QMouseEvent) -> str | None:
+        """What a drag from here would do, if it does not pan."""
+        if event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
+            return "new"
+        if not (self._chosen and self._adjustable):
+            return None
+        time_s, reach_s = self.time_at(event), _GRIP_PX * self.pixel_s
+        edges_s = {"onset": self._chosen.onset_s, "end": self._chosen.end_s}
+        edge = min(edges_s, key=lambda name: abs(time_s - edges_s[name]))
+        if abs(time_s - edges_s[edge]) <= reach_s:
+            return edge
+        inside = edges_s["onset"] < time_s < edges_s["end"]
+        return "whole" if inside and self.lane_at(event) == "events" else None
+
+    def _drawn(self, time_s: float) -> Span:
+        assert self._grip
+        grip, from_s = self._grip
+        ends_s = [from_s, time_s]
+        if self._chosen and grip != "new":
+            shift_s = time_s - from_s
+            ends_s = [
+                self._chosen.onset_s + shift_s * (grip != "end"),
+                self._chosen.end_s + shift_s * (grip != "onset"),
+            ]
+        inside_s = (min(max(0.0, round(x, 1)), self._timeline.duration_s) for x in ends_s)
+        return Span(*sorted(inside_s))
+
+    def _load(self) -> None:
+        self._later.stop()
+        first_s, last_s = self.range_s
+        for name, (_, least_span) in _RATES.items():
+            values = self._timeline.series[name]
+            seconds = np.arange(math.floor(first_s), min(math.ceil(last_s) + 1, len(values)))
+            self.trace(name, seconds.astype(float), values[seconds], least_span)
+        try:
+            excerpts = self._signals.excerpts(first_s, last_s)
+        except (ChestspotError, OSError) as error:
+            self.failed.emit(f"The signals cannot be shown. {error}")
+            excerpts = {}
+        nothing = Excerpt(first_s, 2 * TOP_HZ, np.empty(0, np.float32))
+        for role in self.plots.keys() & {"sound", "bend"}:
+            self.trace(role, *excerpts.get(role, nothing).waveform(_POINTS))
+        if "sound" in self.plots:
+            self._show_spectrum(excerpts.get("sound", nothing))
+        self._place_efforts()
+
+    def _show_spectrum(self, sound: Excerpt) -> None:
+        self.trace("P", *sound.power_db(), least_span=20)
+        levels_db = sound.spectrogram_db()
+        known = levels_db[::4, ::4][np.isfinite(levels_db[::4, ::4])]
+        floor_db = float(np.quantile(known, 0.3)) if len(known) else 0.0
+        self.image.setImage(
+            np.nan_to_num(levels_db, nan=floor_db),
+            levels=(floor_db, floor_db + _SPECTROGRAM_DB),
+            rect=QRectF(sound.first_s, 0, sound.duration_s or 1e-3, TOP_HZ),
+        )
+
+    def _place_efforts(self) -> None:
+        bottom, top = self.plots[self._efforts_in].viewRange()[1]
+        height = top - 0.08 * (top - bottom)
+        self._efforts.setData(list(self._efforts_s), [height] * len(self._efforts_s))
+
+
+def _lanes(timeline: Timeline, signals: Signals) -> dict[str, Lane]:
+    lab, lanes = timeline.lab, {"events": Lane("Events", 24)}
+    if lab and lab.events is not None:
+        lanes["psg"] = Lane("PSG events", 24)
+    if lab and lab.hypnogram:
+        lanes["stages"] = Lane("Stages", 20)
+    if signals.choice.sound is not None:
+        lanes["sound"] = Lane("Sound", scale=False)
+        lanes |= {"spectrogram": Lane("Spectrogram,<br>Hz"), "P": Lane("P, dB")}
+    if signals.choice.bend is not None:
+        lanes["bend"] = Lane("Bending", scale=False)
+    return lanes | {
+        name: Lane(f"{title},<br>per min", stretch=2) for name, (title, _) in _RATES.items()
+    }

@@ -1,0 +1,66 @@
+"""What the review draws across its plots."""
+
+from collections.abc import Iterator
+
+from apnea.detection.candidates import Span
+from chestspot.desktop.bands import Band
+from chestspot.results.timeline.model import Finding, Lab
+from chestspot.review.outcome import Outcome
+from chestspot.style.palette import ACCENT, EVENT_COLOURS, EVENT_NAMES, MUTED, STAGE_ROWS, UNUSABLE
+
+_ROWS = {kind: (n / 5, (n + 1) / 5) for n, kind in enumerate(list(EVENT_COLOURS)[:5])}
+_WHOLE = (0.0, 1.0)
+
+
+def finding_bands(outcome: Outcome) -> Iterator[Band]:
+    """Events are filled, and rejected dips are outlined."""
+    for x in outcome.findings:
+        if x.counted:
+            colour, left_out = EVENT_COLOURS[x.type], x in outcome.exclusions
+            yield Band(x.onset_s, x.end_s, colour, "tint" if left_out else "solid", _title(x))
+        elif x.decision != "replaced":
+            yield Band(x.onset_s, x.end_s, MUTED, "outline", _title(x))
+
+
+def tinted_events(outcome: Outcome) -> list[Band]:
+    return [Band(x.onset_s, x.end_s, EVENT_COLOURS[x.type]) for x in outcome.findings if x.counted]
+
+
+def event_rows(outcome: Outcome) -> list[Band]:
+    """A row for each type, so that colour is not the only cue."""
+    events = (x for x in outcome.findings if x.counted)
+    return [
+        Band(x.onset_s, x.end_s, EVENT_COLOURS[x.type], "solid", rows=_ROWS[x.type]) for x in events
+    ]
+
+
+def scored_bands(lab: Lab, *, in_rows: bool) -> Iterator[Band]:
+    for x in lab.events or ():
+        rows = _ROWS.get(x.type, _ROWS["hypopnea"]) if in_rows else _WHOLE
+        text = "" if in_rows else EVENT_NAMES[x.type]
+        yield Band(x.onset_s, x.end_s, EVENT_COLOURS[x.type], "solid", text, rows)
+
+
+def stage_bands(lab: Lab, *, in_rows: bool) -> Iterator[Band]:
+    stages = lab.hypnogram.stages if lab.hypnogram else ()
+    names = [name for name in STAGE_ROWS if any(stage.name == name for stage in stages)]
+    for stage in stages:
+        if not in_rows:
+            yield Band(stage.onset_s, stage.end_s, MUTED, "outline", stage.name)
+        elif stage.name in names:
+            row = names.index(stage.name)
+            rows = (row / len(names), (row + 1) / len(names))
+            yield Band(stage.onset_s, stage.end_s, ACCENT, "solid", rows=rows)
+
+
+def unusable_bands(outcome: Outcome) -> list[Band]:
+    reasons: list[tuple[Span, str]] = [
+        (x, x.reason.replace("_", " ")) for x in outcome.timeline.unusable
+    ]
+    reasons += [(x, "marked in review") for x in outcome.marked]
+    return [Band(x.onset_s, x.end_s, UNUSABLE, "hatch", f"Unusable: {why}") for x, why in reasons]
+
+
+def _title(finding: Finding) -> str:
+    name = EVENT_NAMES[finding.type] if finding.counted else "Rejected"
+    return "? " * finding.doubtful + "✓ " * bool(finding.decision) + name

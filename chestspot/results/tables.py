@@ -1,0 +1,133 @@
+"""The tables of a result, for its CSV files and for Python. docs/commands.md has the columns."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apnea.analysis import Analysis
+from apnea.psg.comparison import Comparison
+from apnea.psg.matching import Timed, edges_s
+from apnea.typing.characteristics import NAMES
+from cardiorespiratory.frames.extraction import at_seconds
+from cardiorespiratory.quality.reasons import Reason
+from chestspot.results.encoding import csv_bytes, number_cells
+
+
+@dataclass(frozen=True)
+class Column:
+    values: NDArray[Any]
+    decimals: int | None = None
+    """None for text and whole numbers."""
+
+
+Table = dict[str, Column]
+
+
+def as_csv(table: Table) -> bytes:
+    return csv_bytes({name: _cells(column) for name, column in table.items()})
+
+
+def _cells(column: Column) -> list[Any]:
+    if column.decimals is None:
+        return column.values.tolist()
+    distinct, places = np.unique(column.values, return_inverse=True)  # rates repeat themselves
+    return np.array(number_cells(distinct.tolist(), column.decimals), object)[places].tolist()
+
+
+def as_arrays(table: Table) -> dict[str, NDArray[Any]]:
+    return {name: column.values for name, column in table.items()}
+
+
+def numbers(values: Iterable[float | None], decimals: int) -> Column:
+    """Rounded as in the file. None and NaN are unknown."""
+    listed = values if isinstance(values, np.ndarray) else list(values)
+    return Column(np.asarray(listed, np.float64).round(decimals), decimals)
+
+
+def words(values: Iterable[str | None]) -> Column:
+    return Column(np.array([value or "" for value in values], np.str_))
+
+
+def times(spans: Sequence[Timed]) -> Table:
+    onsets_s, ends_s = edges_s(spans).T
+    return {"onset_s": numbers(onsets_s, 2), "duration_s": numbers(ends_s - onsets_s, 2)}
+
+
+def events_table(analysis: Analysis) -> Table:
+    events = analysis.events
+    return {
+        **times(events),
+        "type": words(event.type for event in events),
+        "confidence": numbers((event.confidence for event in events), 2),
+        "type_by_rules": words(event.type_by_rules for event in events),
+        "type_by_pca": words(event.type_by_pca for event in events),
+        "efforts": Column(np.array([len(event.efforts.times_s) for event in events], np.int64)),
+        "effort_times_s": words(" ".join(number_cells(e.efforts.times_s, 1)) for e in events),
+        "effort_source": words(event.efforts.source for event in events),
+        **{
+            name: numbers((getattr(event.characteristics, name) for event in events), 3)
+            for name in NAMES
+            if name != "duration_s"
+        },
+    }
+
+
+def rejected_table(analysis: Analysis) -> Table:
+    candidates = analysis.rejected
+    return {
+        **times(candidates),
+        "confidence": numbers((candidate.verdict.confidence for candidate in candidates), 2),
+        "reason": words(candidate.verdict.objections for candidate in candidates),
+    }
+
+
+def unusable_table(analysis: Analysis) -> Table:
+    return {**times(analysis.unusable), "reason": words(part.reason for part in analysis.unusable)}
+
+
+def comparison_table(comparison: Comparison) -> Table:
+    rows, hypnogram = comparison.rows, comparison.coverage.hypnogram
+    table = {
+        "agreement": words("both" if all(r) else "ours_only" if r[0] else "psg_only" for r in rows)
+    }
+    for side, prefix in enumerate(("", "psg_")):
+        for name in ("onset_s", "duration_s"):
+            table[prefix + name] = numbers((getattr(row[side], name, None) for row in rows), 2)
+        table[prefix + "type"] = words(getattr(row[side], "type", "") for row in rows)
+    leading = [event for row in rows if (event := row[1] or row[0])]
+    return table | {"stage": words(hypnogram.stages_of(leading) if hypnogram else [""] * len(rows))}
+
+
+def rates_table(analysis: Analysis) -> Table:
+    heart, respiration = analysis.physiology.heart, analysis.physiology.respiration
+    rates = {
+        "heart_rate_bpm": heart.bpm,
+        "respiratory_rate_per_min": analysis.outside_apneas(respiration.per_min),
+        "heart_rate_comb_bpm": heart.comb_bpm,
+        "heart_rate_fft_bpm": heart.fft_bpm,
+        "respiratory_rate_sound_per_min": analysis.outside_apneas(respiration.sound_per_min),
+        "respiratory_rate_bend_per_min": analysis.outside_apneas(respiration.bend_per_min),
+    }
+    seconds, quality = len(heart.bpm), analysis.physiology.quality
+    reasons = np.array([reason.name.lower() for reason in Reason])
+    return {
+        "time_s": Column(np.arange(seconds)),
+        **{name: numbers(values, 1) for name, values in rates.items()},
+        "sound_quality": Column(reasons[at_seconds(quality.sound_reasons, seconds)]),
+        "bend_quality": Column(reasons[at_seconds(quality.bend_reasons, seconds)]),
+    }
+
+
+def breaths_table(analysis: Analysis) -> Table:
+    breaths = analysis.physiology.breaths
+    return {
+        "onset_s": numbers(breaths.cycles.onsets_s, 2),
+        "duration_s": numbers(breaths.cycles.ends_s - breaths.cycles.onsets_s, 2),
+        "class": Column(breaths.classes.copy()),
+        "swing_db": numbers(breaths.swing_db, 1),
+        "bandwidth_hz": numbers(breaths.bandwidth_hz, 0),
+        "vibration": numbers(breaths.vibration, 2),
+    }

@@ -1,0 +1,1 @@
+"""Colours, words and times that the terminal, the reports and the windows share."""

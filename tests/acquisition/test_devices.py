@@ -1,0 +1,200 @@
+"""The real clients: nidaqmx against a loopback server, sounddevice against PortAudio."""
+
+import ctypes.util
+import json
+import math
+import sys
+
+import edfio
+import numpy as np
+import pytest
+from fake_ni import DIFFERENTIAL, SINGLE_ENDED, FakeNI, like_9234, ramp, serve
+from helpers import run
+from nidaqmx.constants import AcquisitionType, Coupling, TerminalConfiguration
+from recorded import counts, launch, record, samples
+
+from acquisition.devices import ni_driver
+from acquisition.devices.ni import NiSource
+from acquisition.devices.settings import DeviceSettings, device_settings
+from acquisition.errors import ChestspotError
+from acquisition.formats.by_content import open_recording
+
+
+def record_ni(fake, path, duration_s, name="Dev1", **settings):
+    with serve(fake) as address:
+        return record(NiSource(name, DeviceSettings(server=address, **settings)), path, duration_s)
+
+
+def tones(*hertz):
+    def signal(first, size, rate_hz):
+        times_s = np.arange(first, first + size) / rate_hz
+        sound = sum(np.sin(2 * np.pi * f * times_s) for f in hertz)
+        return np.stack([sound, 2 + np.sin(2 * np.pi * 0.25 * times_s)])
+
+    return signal
+
+
+def test_no_sample_is_lost_repeated_or_swapped(tmp_path):
+    fake = FakeNI(paced=False)
+    record_ni(fake, tmp_path / "x.edf", 40)
+    assert np.array_equal(counts(tmp_path / "x.edf"), ramp(0, 160_000))
+    (timing,) = fake.sent("CfgSampClkTiming")
+    assert (timing.rate, timing.sample_mode_raw) == (4000, AcquisitionType.CONTINUOUS.value)
+    assert fake.sent("SetBufferAttributeUInt32")[0].value == 60 * 4000
+    assert [r.value_raw for r in fake.sent("SetChanAttributeInt32")] == [
+        Coupling.AC.value,
+        Coupling.DC.value,
+    ]
+    modes = {r.terminal_config_raw for r in fake.sent("CreateAIVoltageChan")}
+    assert modes == {TerminalConfiguration.PSEUDO_DIFF.value}
+    assert fake.tasks == {}
+
+
+def test_a_coerced_rate_is_read_back_and_time_stays_true(tmp_path):
+    fake = FakeNI("NI 9234", like_9234, tones(440), paced=False)
+    recorder = record_ni(fake, tmp_path / "x.edf", 30)
+    assert recorder.setup.rate_hz == pytest.approx(4266.667)
+    expected = tones(440)(0, 120_000, 4000)
+    assert np.abs(samples(tmp_path / "x.edf") - expected)[:, 400:].max() < 0.002
+
+
+def test_a_device_without_a_filter_is_oversampled_so_that_nothing_folds_down(tmp_path):
+    fake = FakeNI("USB-6001", signal=tones(300, 3500), paced=False)
+    fake.fastest_hz, fake.couplings, fake.terminals = 20_000, 2, DIFFERENTIAL | SINGLE_ENDED
+    assert record_ni(fake, tmp_path / "x.edf", 5).setup.rate_hz == 10_000
+    assert np.abs(samples(tmp_path / "x.edf") - tones(300)(0, 20_000, 4000))[:, 400:].max() < 0.002
+    assert fake.sent("SetChanAttributeInt32") == []
+    assert fake.sent("CreateAIVoltageChan")[0].terminal_config_raw == 10106
+
+
+def test_oversampling_keeps_under_the_fastest_rate_of_one_input(tmp_path):
+    fake = FakeNI("USB-6001", signal=tones(300), paced=False)
+    fake.fastest_alone_hz = 9000
+    assert record_ni(fake, tmp_path / "x.edf", 2).setup.rate_hz == 8000
+
+
+def test_a_device_file_and_flags_reach_the_daq_and_the_header(tmp_path):
+    fake = FakeNI("NI 9234", like_9234, paced=False)
+    (tmp_path / "daq.toml").write_text(
+        'device = "ni:Dev1"\nsound = "ai2"\nbend = 0\nsound_range_v = 1\niepe_ma = 2\n'
+        'sensitivity_mv_per_pa = 50\nterminal = "RSE"\nbend_range_v = 9\n',
+        "utf-8",
+    )
+    with serve(fake) as address:
+        flags = ("--config", "daq.toml", "--server", address, "--bend-range", "2", "--json")
+        done = run("record", "x.edf", "--duration", "2s", *flags, cwd=tmp_path)
+        listed = json.loads(run("devices", "--server", address, "--json", cwd=tmp_path).stdout)
+    assert json.loads(done.stdout)["device"] == "ni:Dev1, NI 9234"
+    (microphone,), (bend,) = fake.sent("CreateAIMicrophoneChan"), fake.sent("CreateAIVoltageChan")
+    assert (microphone.physical_channel, microphone.current_excit_val) == ("Dev1/ai2", 0.002)
+    assert (microphone.mic_sensitivity, round(microphone.max_snd_press_level)) == (50, 120)
+    assert (bend.physical_channel, bend.min_val, bend.max_val) == ("Dev1/ai0", -2, 2)
+    assert bend.terminal_config_raw == TerminalConfiguration.RSE.value
+    sound = edfio.read_edf(tmp_path / "x.edf", False).signals[0]
+    assert (sound.label, sound.physical_dimension, sound.physical_min) == ("Sound", "Pa", -20)
+    assert sound.transducer_type == "Dev1/ai2, range 1 V, rse, IEPE 2 mA, 50 mV/Pa, AC"
+    assert listed["devices"][0] == {
+        "device": "ni:Dev1",
+        "kind": "NI 9234",
+        "inputs": ["ai0", "ai1", "ai2"],
+    }
+
+
+@pytest.mark.parametrize(
+    ("code", "gone_s", "words"),
+    [
+        (-200279, 0, "overflowed"),
+        (-200284, 0.3, "sent no samples"),
+        (-88709, 1.2, "unplugged"),
+        (None, 2.5, "does not answer"),
+    ],
+)
+def test_after_a_fault_the_gap_is_padded_and_later_times_are_true(
+    tmp_path, monkeypatch, code, gone_s, words
+):
+    monkeypatch.setattr(ni_driver, "_CALL_S", 1.0)
+    fake, path = FakeNI(faults={1: (code, gone_s)}), tmp_path / "x.edf"
+    (gap,) = record_ni(fake, path, math.ceil(3 + 2 * gone_s)).gaps
+    written, end = counts(path), round((gap.onset_s + gap.duration_s) * 4000)
+    assert (gap.onset_s, words in gap.cause) == (1, True)
+    assert np.array_equal(written[:, :4000], ramp(0, 4000))
+    assert np.array_equal(np.flatnonzero(np.isnan(samples(path)[1])), np.arange(4000, end))
+    resumed = written[0, end] + 30_000  # the device's own count of samples at that moment
+    assert np.array_equal(written[:, end:], ramp(resumed, written.shape[1] - end))
+    assert abs(resumed - end) < 0.3 * 4000
+    (marked,) = [m for m in open_recording(path).markers() if m.text.startswith("Gap")]
+    assert (marked.onset_s, marked.duration_s) == pytest.approx((1, gap.duration_s), abs=0.002)
+
+
+def test_a_device_that_never_returns_leaves_a_gap_to_the_end(tmp_path):
+    (gap,) = record_ni(FakeNI(faults={1: (-88709, 99)}), tmp_path / "x.edf", 2).gaps
+    assert (gap.onset_s, gap.duration_s) == (1, 1)
+
+
+def test_a_daq_that_cannot_start_is_named_and_leaves_no_file(tmp_path):
+    with pytest.raises(ChestspotError, match=r"no DAQ of that name.*chestspot devices"):
+        record_ni(FakeNI(), tmp_path / "x.edf", 1, name="Dev7")
+    busy = FakeNI()
+    busy.tasks["another program"] = []
+    with pytest.raises(ChestspotError, match="in use"):
+        record_ni(busy, tmp_path / "x.edf", 1)
+    assert list(busy.tasks) == ["another program"]
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_missing_driver_says_what_to_install(tmp_path):
+    if ctypes.util.find_library("nidaqmx") or ctypes.util.find_library("nicaiu"):
+        pytest.skip("NI-DAQmx is installed")
+    done = run("record", "x.edf", "--device", "ni:Dev1", cwd=tmp_path)
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "Install NI-DAQmx" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("range = 5", "no setting 'range'"),
+        ("sound_range_v = -1", "from 0.01 to 60"),
+        ('terminal = "both"', "'differential'"),
+        ("device = 3", "a name in quotes"),
+        ("format_version = 2", "Update chestspot"),
+    ],
+)
+def test_a_bad_device_file_is_refused(tmp_path, text, cause):
+    (tmp_path / "d.toml").write_text(text, "utf-8")
+    with pytest.raises(ChestspotError, match=cause):
+        device_settings(tmp_path / "d.toml")
+
+
+@pytest.fixture
+def card(tmp_path):
+    """The environment of a process whose ALSA has a card that plays a ramp from a file."""
+    if sys.platform != "linux" or not ctypes.util.find_library("portaudio"):
+        pytest.skip("needs PortAudio on ALSA (libportaudio2)")
+    ramp(0, 400_000).T.astype("<i2").tofile(tmp_path / "in.raw")
+    (tmp_path / ".asoundrc").write_text(
+        f'pcm.raw {{ type file; slave.pcm null; file "/dev/null"; infile "{tmp_path}/in.raw" }}\n'
+        "pcm.ramp { type plug; slave { pcm raw; format S16_LE; channels 2 } }\n",
+        "utf-8",
+    )
+    return {"HOME": str(tmp_path)}
+
+
+def test_a_sound_card_gives_every_sample_and_a_warning(tmp_path, card):
+    flags = ("--device", "sound:RAMP", "--rate", "4000", "--bend", "2", "--duration", "20s")
+    _, said = launch("record", "x.edf", *flags, cwd=tmp_path, env=card).communicate()
+    assert "cannot carry the bending signal" in said
+    assert np.array_equal(counts(tmp_path / "x.edf"), ramp(0, 80_000))
+
+
+def test_a_sound_card_is_listed_and_records_sound_alone_at_its_own_rate(tmp_path, card):
+    assert "sound:ramp" in launch("devices", cwd=tmp_path, env=card).communicate()[0]
+    flags = ("--device", "sound:ramp", "--duration", "1s", "--json")
+    told, _ = launch("record", "x.edf", *flags, cwd=tmp_path, env=card).communicate()
+    steps = np.diff(counts(tmp_path / "x.edf")[:, 400:])
+    assert steps.shape == (1, 3599)
+    assert steps.mean() == pytest.approx(json.loads(told)["device_rate_hz"] / 4000, rel=0.001)
+    _, said = launch(
+        "record", "y.edf", "--device", "sound:usb", cwd=tmp_path, env=card
+    ).communicate()
+    assert "There is no sound card usb" in said

@@ -1,0 +1,99 @@
+"""Signals with known content, and short ways to analyse them."""
+
+import csv
+import subprocess
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import edfio
+import numpy as np
+
+from acquisition.night.channels import ChannelChoice
+from acquisition.recording import BLOCK_SAMPLES, Channel, Recording
+from apnea.analysis import analyze_recording
+from apnea.settings import Settings
+from bench.simulator.body import build_body
+from bench.simulator.breathing import draw_breaths
+from bench.simulator.script import Script, TrueEvent
+from bench.simulator.sensors import Sensors
+from bench.simulator.sleeper import draw_sleeper
+
+RATE = 4000
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArrayRecording(Recording):
+    arrays: tuple
+
+    def blocks(self, indices, *, start_s=0.0, block_samples=BLOCK_SAMPLES):
+        longest = max(map(len, self.arrays))
+        for first in range(0, longest, block_samples):
+            yield [
+                array[
+                    first * len(array) // longest : (first + block_samples) * len(array) // longest
+                ]
+                for array in (self.arrays[index] for index in indices)
+            ]
+
+
+def recording_of(sound=None, bend=None, sound_hz=RATE, bend_hz=RATE):
+    given = [(x, rate) for x, rate in ((sound, sound_hz), (bend, bend_hz)) if x is not None]
+    recording = ArrayRecording(
+        path=Path("arrays"),
+        channels=tuple(Channel("x", rate) for _, rate in given),
+        duration_s=len(given[0][0]) / given[0][1],
+        arrays=tuple(np.asarray(x, np.float32) for x, _ in given),
+    )
+    choice = ChannelChoice(None if sound is None else 0, None if bend is None else len(given) - 1)
+    return recording, choice
+
+
+def analyse(sound=None, bend=None, settings=None, **rates):
+    return analyze_recording(*recording_of(sound, bend, **rates), settings or Settings())
+
+
+def act(*events, duration_s=400, turns=(), snoring_s=(), seed=3, truth=None, **traits):
+    """Sound and bending of a sleeper who has exactly these events. `truth` gets the breaths."""
+    rng = np.random.default_rng(seed)
+    sleeper = replace(draw_sleeper(rng), **{"breath_s": 4.0, "breath_variation": 0.05, **traits})
+    script = Script(duration_s, events, turns, snoring_s)
+    breaths = draw_breaths(script, sleeper, rng)
+    if truth is not None:
+        truth += breaths
+    body = build_body(script, breaths, sleeper, rng)
+    return Sensors(body, sleeper, rng).render(0, duration_s)
+
+
+def event(kind, onset_s=200, duration_s=24, **depth):
+    airflow, effort = {"hypopnea": (0.5, 0.65), "central": (0, 0)}.get(kind, (0.02, 0.6))
+    return TrueEvent(onset_s, duration_s, kind, **{"airflow": airflow, "effort": effort, **depth})
+
+
+def between(start_s, end_s):
+    return slice(round(start_s * RATE), round(end_s * RATE))
+
+
+def noise(size, scale=1.0, seed=0):
+    return scale * np.random.default_rng(seed).standard_normal(size)
+
+
+def tone(hertz, duration_s, rate=RATE):
+    return np.sin(2 * np.pi * hertz * np.arange(round(duration_s * rate)) / rate)
+
+
+def write_edf(path, signals, **options):
+    """`signals` holds (label, rate, samples)."""
+    made = [edfio.EdfSignal(np.asarray(x, float), rate, label=name) for name, rate, x in signals]
+    edfio.Edf(made, **options).write(path)
+    return path
+
+
+def read_csv(path):
+    with Path(path).open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def run(*arguments, cwd):
+    command = [sys.executable, "-X", "utf8", "-W", "error", "-m", "chestspot", *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, capture_output=True, encoding="utf-8", check=False)
