@@ -19,7 +19,7 @@ _BY_DATA = {"unusable_s", "unknown_labels", "other_labels", "stages_min", "expir
 _INTERNAL = ("timeline.json", "night.json", "edits.json")
 """They must open, and no program reads their fields."""
 
-_USES = """
+USES = """
 devices
 record plain.edf --device sim --fast --duration 3s
 record triggered.edf --device replay:loud.wav --fast --triggered
@@ -39,7 +39,11 @@ obstruction train obstruction-study.csv --out obstruction-model.json
 obstruction predict snorer-1.edf --model obstruction-model.json --out companions
 expiration features quiet.edf --out companions
 expiration compare groups.csv --settings expiration.toml --out companions
-"""
+train-detector detector.csv --out detector-model.json --jobs 1
+analyze night.edf --psg lab.csv --spo2-file oximeter.csv --detector-model detector-model.json \
+--typing-model typing-model.json --vocabulary words.toml --from 10s --id S-17 --pdf --out signed
+""".strip().splitlines()
+"""The commands that a new release is frozen with. An earlier release has its own."""
 
 
 def command(*arguments):
@@ -89,7 +93,12 @@ def python_names():
     return dict(pair for name, thing in things.items() for pair in described(name, thing))
 
 
-def outputs(folder):
+def uses_in(released_outputs):
+    """The commands that a release was frozen with. Its other outputs are files."""
+    return [name for name in released_outputs if " " in name or "." not in name]
+
+
+def outputs(folder, uses):
     """Run the commands in a folder with a release's `inputs`. The fields of all that they give."""
     with chdir(folder):
         write_post_apnea_cohort(Path(), (1, 2), 900)
@@ -98,10 +107,7 @@ def outputs(folder):
         write_obstruction_cohort(Path(), (1, 2), 130)
         command("simulate", "quiet.edf", "--preset", "healthy", "--duration", "4min")
         given = set(Path().iterdir())
-        found = {
-            use: _fields(json.loads(command(*use.split(), "--json")))
-            for use in _USES.strip().splitlines()
-        }
+        found = {use: _fields(json.loads(command(*use.split(), "--json"))) for use in uses}
         command("simulate", "simulated.edf", "--preset", "severe", "--duration", "3min")
         Path("results/edits.json").write_bytes(Path("edits.json").read_bytes())
         command(*next(use for use in found if use.startswith("analyze")).split())

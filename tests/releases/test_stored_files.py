@@ -5,6 +5,7 @@ import re
 import shutil
 import tomllib
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 
 import edfio
@@ -17,27 +18,42 @@ from surface import command
 import chestspot
 from acquisition.devices.settings import device_settings
 from acquisition.formats.by_content import open_recording
+from apnea.detection.model import load_detector
 from apnea.psg.vocabulary import load_vocabulary
 from apnea.settings import load_settings
 from apnea.typing.model_file import load_model
 from bench.simulator.snorers import simulate_snorer, write_snorer
 from chestspot.cli.recordings import as_earlier
 from chestspot.desktop.review.window import ReviewWindow
+from chestspot.live.remote import list_recorders
+from chestspot.live.state import decode_state
 from chestspot.report.night import night_document
 from chestspot.report.page import html_bytes
 from chestspot.results.night import NightFiles
 from chestspot.review.exports import describe_review
 from chestspot.review.folder import load_outcome
-from chestspot.review.opening import open_results
+from chestspot.review.opening import open_results, recall
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
 
 
+def unpacked(release, folder):
+    for part in ("inputs", "written"):
+        shutil.copytree(release / part, folder, dirs_exist_ok=True)
+    return folder
+
+
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
 def stored(request, tmp_path):
-    for part in ("inputs", "written"):
-        shutil.copytree(request.param / part, tmp_path, dirs_exist_ok=True)
-    return tmp_path
+    return unpacked(request.param, tmp_path)
+
+
+@pytest.fixture(
+    params=[x for x in RELEASES if (x / "written/signed").exists()], ids=lambda x: x.name
+)
+def signed(request, tmp_path):
+    """The folder of a signed study, of each release that could sign one."""
+    return unpacked(request.param, tmp_path) / "signed"
 
 
 def document(path):
@@ -83,6 +99,7 @@ def test_results_open_in_review_with_their_edits_and_no_new_analysis(stored, qtb
     assert changed <= {"edits.json", "reviewed.json", "reviewed.csv"}
 
 
+@pytest.mark.filterwarnings("ignore:The earlier results")
 def test_edits_rule_a_new_analysis(stored):
     chestspot.analyze(stored / "night.edf").save(stored / "results")
     decisions = {row["decision"] for row in read_csv(stored / "results/reviewed.csv")}
@@ -143,6 +160,69 @@ def test_a_window_leaves_a_triggered_recording_its_loud_minute(stored):
     assert re.search(r"Loud minutes examined\D+1", page.decode())
 
 
-def test_lab_files_that_a_release_did_not_remember_are_asked_for(stored, capsys):
+def test_lab_files_that_the_first_release_did_not_remember_are_asked_for(tmp_path, capsys):
+    stored = unpacked(Path(__file__).with_name("17fc87f"), tmp_path)
     as_earlier(open_results(stored / "results"), NightFiles(stored / "night.edf"))
     assert "Give --psg" in capsys.readouterr().err
+
+
+def test_a_signed_study_keeps_its_signature_details_and_figures(signed, qtbot):
+    before, study = contents(signed), document(signed / "study.json")
+    loaded = chestspot.load(signed)
+    assert loaded.study["signed"]
+    assert all(study[name] == text != "" for name, text in loaded.study.items() if name != "signed")
+    assert loaded.reviewed.items() >= document(signed / "reviewed.json").items()
+    assert loaded.reviewed["window_s"] == [10, 650]
+
+    qtbot.addWidget(window := ReviewWindow(open_results(signed)))
+    assert window.review.outcome.study.signed
+    window.store()
+    window.release()
+    assert contents(signed).items() >= before.items()
+    page = loaded.report(signed.parent / "again.html").read_text("utf-8")
+    assert f"Signed by {study['reviewer']}" in page
+
+
+def test_a_released_signature_is_withdrawn_by_an_edit_to_its_file(signed):
+    edits = document(signed / "edits.json")
+    edits["edits"].pop()
+    (signed / "edits.json").write_text(json.dumps(edits), "utf-8")
+    assert not chestspot.load(signed).study["signed"]
+
+
+def test_a_recipe_analyses_the_night_as_before_without_the_model_files(signed):
+    for model in signed.parent.glob("*-model.json"):
+        model.unlink()
+    assert set(recall(open_results(signed)).flags()) == {
+        *("--psg", "--spo2-file", "--from", "--vocabulary", "--typing-model", "--detector-model")
+    }
+    before = document(signed / "summary.json")
+    again = ("analyze", signed.parent / "night.edf", "--out", signed, "--as-before")
+    after = json.loads(command(*again, "--json"))
+    for name in ("study_id", "window_s", "detector_model", "typing_model", "model_validation"):
+        assert after[name] == before[name]
+    assert after["oximetry"]["source"] == before["oximetry"]["source"]
+    assert (after["psg"]["file"], after["reviewed"]["edits"]) == ("lab.csv", 2)
+
+
+def test_a_detector_model_has_its_numbers_and_finds_the_events(signed):
+    path = signed.parent / "detector-model.json"
+    model, stored = load_detector(path), document(path)
+    assert model.dips.to_plain() == stored["dips"]
+    assert model.oximeter.to_plain() == stored["oximeter"]
+    assert {kind: list(ends) for kind, ends in model.errors.items()} == stored["errors"]
+    night, lab, oximeter = (signed.parent / x for x in ("night.edf", "lab.csv", "oximeter.csv"))
+    result = chestspot.analyze(night, psg=lab, spo2_file=oximeter, detector_model=path)
+    assert result.summary["psg"]["f1"] > 0.8
+
+
+def test_a_recorders_state_is_listed_whole(signed, monkeypatch):
+    monkeypatch.setenv("CHESTSPOT_STATE", str(folder := signed.parent / "state"))
+    [recorder] = list_recorders()
+    stored, state = document(folder / "recorders/1/state.json"), recorder.state()
+    assert (state.phase, state.study_id, state.file) == ("crashed", "S-17", Path(stored["file"]))
+    assert (state.elapsed_s, state.heart_bpm) == (stored["elapsed_s"], stored["heart_bpm"])
+    assert state.start == datetime.fromisoformat(stored["start"])
+    running = decode_state((folder / "recorders/1/state.json").read_bytes())
+    assert [asdict(sensor) for sensor in running.sensors] == stored["sensors"] != []
+    assert stored.keys() - asdict(state).keys() == {"format_version"}

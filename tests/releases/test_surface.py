@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from surface import commands, outputs, python_names
+from surface import commands, outputs, python_names, uses_in
 
 _RELEASES = sorted(Path(__file__).parent.glob("*/surface.json"))
 pytestmark = pytest.mark.parametrize("path", _RELEASES, ids=lambda path: path.parent.name)
@@ -36,7 +36,8 @@ def test_python_names_keep_their_arguments_in_place(path):
 
 
 def test_outputs_keep_their_fields_and_their_columns_in_place(path, tmp_path):
-    now = outputs(shutil.copytree(path.parent / "inputs", tmp_path / "study"))
+    study = shutil.copytree(path.parent / "inputs", tmp_path / "study")
+    now = outputs(study, uses_in(dict(released(path, "outputs"))))
     for name, then in released(path, "outputs"):
         assert set(then) - set(now[name]) == set(), name
         if name.endswith(".csv") and " " not in name:
