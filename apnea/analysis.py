@@ -14,16 +14,16 @@ from apnea.detection.candidates import Dip, find_dips
 from apnea.detection.confidence import judge
 from apnea.detection.evidence import Evidence, gather_evidence
 from apnea.detection.model import DetectorModel, shipped_detector
-from apnea.detection.unusable import Unusable, unusable_stretches
 from apnea.events import Candidate, Event, find_events
-from apnea.screening.heart_pattern import (
-    HeartModel,
-    HeartPattern,
+from apnea.screening.cvhr import (
+    Cvhr,
+    CvhrModel,
     measure_minutes,
-    shipped_heart_model,
+    shipped_cvhr_model,
 )
 from apnea.screening.indices import rdi_per_h
-from apnea.screening.verdict import Witnesses
+from apnea.screening.result import SupportingEvidence
+from apnea.screening.unusable import Unusable, unusable_stretches
 from apnea.screening.window import Window
 from apnea.settings import Settings
 from apnea.typing.model_file import shipped_model
@@ -44,7 +44,7 @@ class Analysis:
     settings: Settings
     physiology: Physiology
     relative: Relative
-    heart_pattern: HeartPattern
+    cvhr: Cvhr
     dips: list[Dip]
     evidence: Evidence
     typing_model: TypingModel
@@ -118,11 +118,11 @@ class Analysis:
         return [*self.events, *(c for c in self.rejected if c.verdict.confidence > DOUBT)]
 
     @property
-    def all_witnesses(self) -> Witnesses:
-        return Witnesses(self.heart_pattern, self.oximetry, self.detector.errors)
+    def all_witnesses(self) -> SupportingEvidence:
+        return SupportingEvidence(self.cvhr, self.oximetry, self.detector.errors)
 
     @cached_property
-    def witnesses(self) -> Witnesses:
+    def witnesses(self) -> SupportingEvidence:
         return self.window.witnesses(self.all_witnesses)
 
     def outside_apneas(self, per_second: Floats) -> Floats:
@@ -139,12 +139,12 @@ def analyze_frames(
     settings: Settings,
     model: TypingModel | None = None,
     detector: DetectorModel | None = None,
-    heart_model: HeartModel | None = None,
+    cvhr_model: CvhrModel | None = None,
 ) -> Analysis:
     physiology = derive_physiology(frames, settings)
     relative = relative_breathing(physiology)
     minutes = measure_minutes(physiology.heart.beats, frames.duration_s)
-    pattern = minutes.pattern(heart_model or shipped_heart_model())
+    pattern = minutes.pattern(cvhr_model or shipped_cvhr_model())
     cycles, breath_s = physiology.breaths.cycles, physiology.ventilation.breath_s
     dips = find_dips(relative, cycles, breath_s, settings.detection)
     shortest_s = settings.detection.min_duration_s

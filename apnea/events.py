@@ -7,9 +7,9 @@ import numpy as np
 
 from acquisition.recording import Floats
 from apnea.detection.baseline import Relative
-from apnea.detection.candidates import Span
 from apnea.detection.confidence import Verdict
 from apnea.settings import Settings
+from apnea.spans import Span
 from apnea.typing.characteristics import Characteristics, measure_event
 from apnea.typing.efforts import Efforts
 from apnea.typing.pca import TypingModel, channels_of

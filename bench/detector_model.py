@@ -8,22 +8,22 @@ import sys
 from pathlib import Path
 
 import apnea.detection.model
-import apnea.screening.heart_pattern
+import apnea.screening.cvhr
 from acquisition.errors import ChestspotError
-from apnea.refitting.heart_model import fit_heart_model
+from apnea.refitting.cvhr_model import fit_cvhr_model
 from bench.validation.beats import ecg_nights
 from bench.validation.detector_cases import study
 
 
 def rebuild(data: Path) -> None:
-    heart = fit_heart_model([night for _, night in ecg_nights(data)])
+    heart = fit_cvhr_model([night for _, night in ecg_nights(data)])
     document = {
         "format_version": 1,
         "fitted_on": "the beat times of Apnea-ECG",
         "minutes": heart.minutes.to_plain(),
         "flagged_share": heart.flagged_share,
     }
-    module = apnea.screening.heart_pattern
+    module = apnea.screening.cvhr
     path = Path(module.__file__).with_name(module.MODEL_FILE)
     path.write_text(json.dumps(document, indent=1) + "\n", "utf-8")
     whole = study(data)

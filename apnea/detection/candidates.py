@@ -11,6 +11,7 @@ from scipy import ndimage
 from acquisition.errors import ChestspotError
 from acquisition.recording import Floats
 from apnea.detection.baseline import Relative
+from apnea.spans import Span
 from cardiorespiratory.breathing.cycles import Cycles
 from cardiorespiratory.breathing.ventilation import ticks
 from cardiorespiratory.frames.extraction import TICK_S
@@ -49,33 +50,6 @@ class DetectionSettings(Checked):
         super().__post_init__()
         if self.min_duration_s > self.max_duration_s:
             raise ChestspotError("min_duration_s is above max_duration_s. Lower it.")
-
-
-@dataclass(frozen=True)
-class Span:
-    """A stretch of reduced breathing."""
-
-    onset_s: float
-    end_s: float
-
-    @property
-    def duration_s(self) -> float:
-        return self.end_s - self.onset_s
-
-    def part(self, start: float = 0.0, end: float = 1.0) -> slice:
-        """The ticks between two shares of the span, clear of the breaths at its edges."""
-        margin_s = min(1.5, self.duration_s / 6)
-        first_s, length_s = self.onset_s + margin_s, self.duration_s - 2 * margin_s
-        return ticks(first_s + start * length_s, first_s + end * length_s)
-
-    def before(self, length_s: float) -> slice:
-        return ticks(self.onset_s - length_s, self.onset_s)
-
-    def around(self, reach_s: float) -> slice:
-        return ticks(self.onset_s - reach_s, self.end_s + reach_s)
-
-    def after(self, length_s: float) -> slice:
-        return ticks(self.end_s, self.end_s + length_s)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from acquisition.recording import Floats
 from apnea.learning.examples import Words
 from apnea.psg.scoring import Scoring
-from apnea.psg.vocabulary import SLEEP_STAGES
+from apnea.screening.hypnogram import SLEEP_STAGES
 from cardiorespiratory.numerics.spans import inside
 
 CLASSES = ("snore", "hypopnea", "post_hypopnea", "post_apnea", "apnea", "noise")

@@ -7,8 +7,8 @@ from datetime import datetime
 from acquisition.errors import ChestspotError
 from apnea.psg.clock import Start
 from apnea.psg.clock_fit import LARGEST_CLOCK_ERROR_S, ClockFit, fit_clock
-from apnea.psg.matching import Timed, edges_s
 from apnea.psg.scoring import MAY_BE_ELAPSED, Scoring
+from apnea.spans import Timed, edges_s
 
 _LARGEST_OFFSET_S = 4e9
 

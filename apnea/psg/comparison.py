@@ -10,9 +10,11 @@ import numpy as np
 from acquisition.recording import Floats
 from apnea.events import Event
 from apnea.psg.alignment import Alignment
-from apnea.psg.coverage import Coverage
 from apnea.psg.matching import match_events
-from apnea.psg.scoring import ScoredEvent
+from apnea.psg.scoring import ScoredEvent, Scoring
+from apnea.screening.coverage import Coverage
+from apnea.screening.indices import MIN_VALID_S
+from apnea.spans import Timed, edges_s
 
 
 @dataclass(frozen=True)
@@ -77,3 +79,13 @@ class Comparison:
 
     def _share(self, part: int, whole: int) -> float | None:
         return part / whole if whole and self.alignment.scoring.has_events else None
+
+
+def shared_coverage(placed: Scoring, duration_s: float, unusable: Sequence[Timed]) -> Coverage:
+    """`placed` is on the recording's clock. An end that it does not state is the recording's."""
+    first_s = max(0.0, placed.first_s or 0.0)
+    last_s = duration_s if placed.last_s is None else min(duration_s, placed.last_s)
+    asleep = Coverage(first_s, last_s, edges_s(unusable), placed.hypnogram)
+    if asleep.time_s() >= MIN_VALID_S:
+        return asleep
+    return Coverage(first_s, last_s, asleep.unusable_s, None)

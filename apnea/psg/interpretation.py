@@ -16,17 +16,11 @@ from acquisition.limits import LONGEST_SCORING_S
 from acquisition.text.decoding import printable
 from apnea.psg.clock import DAY_S, Start
 from apnea.psg.formats.export import EPOCH_S, Entry, Export
-from apnea.psg.hypnogram import Hypnogram, Stage
 from apnea.psg.labels import without_numbers
 from apnea.psg.scoring import ASSUMED_DURATION_S, ScoredEvent, Scoring
 from apnea.psg.stage_codes import CODE, read_codes
-from apnea.psg.vocabulary import (
-    RESPIRATORY,
-    SLEEP_STAGES,
-    STAGES,
-    Vocabulary,
-    sounds_respiratory,
-)
+from apnea.psg.vocabulary import RESPIRATORY, STAGES, Vocabulary, sounds_respiratory
+from apnea.screening.hypnogram import SLEEP_STAGES, Hypnogram, Stage
 
 _STAGE_WORD = r"(?i)(sleep )?stage ?[-:]? \S+$"
 _RERA_AROUSAL_S = 5.0

@@ -1,27 +1,14 @@
 """Match found events to reference events, one to one."""
 
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
 from acquisition.recording import Floats
+from apnea.spans import Timed, edges_s
 
 MIN_OVERLAP = 0.2
 """Intersection over union from which two events are the same."""
-
-
-class Timed(Protocol):
-    @property
-    def onset_s(self) -> float: ...
-
-    @property
-    def end_s(self) -> float: ...
-
-
-def edges_s(events: Sequence[Timed]) -> Floats:
-    """Onset and end of each event, in shape (n, 2)."""
-    return np.array([(event.onset_s, event.end_s) for event in events], float).reshape(-1, 2)
 
 
 def match_events(found: Sequence[Timed], reference: Sequence[Timed]) -> list[tuple[int, int]]:

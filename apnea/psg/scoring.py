@@ -5,8 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from apnea.psg.clock import Start
-from apnea.psg.hypnogram import Hypnogram
-from apnea.psg.vocabulary import SLEEP_STAGES
+from apnea.screening.hypnogram import SLEEP_STAGES, Hypnogram
 from apnea.screening.indices import rdi_per_h
 
 ASSUMED_DURATION_S = 10.0

@@ -12,10 +12,10 @@ from acquisition.errors import ChestspotError
 from acquisition.text.decoding import FilePath
 from acquisition.text.tables import words
 from acquisition.text.toml import load_toml, refuse_unknown
+from apnea.screening.hypnogram import SLEEP_STAGES
 
 VOCABULARY_FORMAT_VERSION = 1
 RESPIRATORY = ("obstructive", "central", "mixed", "unclassified", "hypopnea", "rera")
-SLEEP_STAGES = ("N1", "N2", "N3", "NREM", "REM", "sleep")
 STAGES = ("W", *SLEEP_STAGES, "unscored")
 MEANINGS = (*RESPIRATORY, *STAGES, "begin", "end", "other")
 

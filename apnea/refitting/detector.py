@@ -8,13 +8,13 @@ import numpy as np
 
 from acquisition.recording import Floats
 from apnea.analysis import DOUBT, Analysis
-from apnea.detection.candidates import Span
 from apnea.detection.confidence import chances
 from apnea.detection.evidence import Evidence
 from apnea.detection.model import AGAINST, EITHER_WAY, DetectorModel
-from apnea.psg.coverage import Coverage
-from apnea.psg.matching import Timed, match_events
-from apnea.screening.verdict import interval_per_h
+from apnea.psg.matching import match_events
+from apnea.screening.coverage import Coverage
+from apnea.screening.result import interval_per_h
+from apnea.spans import Span, Timed
 from cardiorespiratory.numerics.logistic import Logistic, fit_logistic
 from cardiorespiratory.numerics.series import Mask
 from cardiorespiratory.oximetry import Oximetry

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from acquisition.recording import Floats
-from apnea.screening.heart_pattern import HeartPattern
-from apnea.screening.verdict import Witnesses
+from apnea.screening.cvhr import Cvhr
+from apnea.screening.result import SupportingEvidence
 from cardiorespiratory.numerics.series import Mask
 from cardiorespiratory.oximetry import Oximetry
 
@@ -69,11 +69,11 @@ class Window:
         """Of a series that starts with the recording."""
         return series[self.holds(step_s * np.arange(len(series)))]
 
-    def witnesses(self, whole: Witnesses) -> Witnesses:
+    def witnesses(self, whole: SupportingEvidence) -> SupportingEvidence:
         oximetry = whole.oximetry and self.oximetry(whole.oximetry)
         return replace(whole, heart=self._pattern(whole.heart), oximetry=oximetry)
 
-    def _pattern(self, whole: HeartPattern) -> HeartPattern:
+    def _pattern(self, whole: Cvhr) -> Cvhr:
         held = self.holds(60.0 * np.arange(len(whole.probability)) + 30)
         probability = np.where(held, whole.probability, np.nan)
         return replace(

@@ -6,7 +6,7 @@ import numpy as np
 
 from acquisition.recording import Floats
 from apnea.detection.baseline import Relative
-from apnea.detection.candidates import Span
+from apnea.spans import Span
 from apnea.typing.efforts import Efforts, find_efforts, rhythm, without_waning_breaths
 from cardiorespiratory.frames.extraction import FRAMES_PER_TICK
 from cardiorespiratory.numerics.series import known_mean, known_quantile

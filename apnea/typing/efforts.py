@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.detection.candidates import Span
+from apnea.spans import Span
 from cardiorespiratory.frames.extraction import TICK_S
 from cardiorespiratory.numerics.series import runs
 from cardiorespiratory.physiology import Physiology

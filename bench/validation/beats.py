@@ -9,9 +9,9 @@ import numpy as np
 
 from acquisition.recording import Floats
 from apnea.analysis import Analysis, analyze_frames
-from apnea.refitting.heart_model import HeartNight, fit_heart_model
-from apnea.screening.heart_pattern import HeartModel, HeartPattern, measure_minutes
-from apnea.screening.verdict import LIMIT_PER_H
+from apnea.refitting.cvhr_model import CvhrNight, fit_cvhr_model
+from apnea.screening.cvhr import Cvhr, CvhrModel, measure_minutes
+from apnea.screening.result import LIMIT_PER_H
 from apnea.settings import Settings
 from bench.figure import Figure
 from bench.simulator.clips import Clips
@@ -28,7 +28,7 @@ _UNHEARD_S = (7200, 8400)
 
 
 @cache
-def ecg_nights(data: Path) -> list[tuple[Floats, HeartNight]]:
+def ecg_nights(data: Path) -> list[tuple[Floats, CvhrNight]]:
     nights = []
     for row in read_table(data / "beats/truth.csv", "file", "person", "ahi_per_h"):
         times_s = read_beats(data / "beats" / row["file"])
@@ -36,15 +36,13 @@ def ecg_nights(data: Path) -> list[tuple[Floats, HeartNight]]:
         beats = Beats(times_s, unknown, unknown, np.full(len(times_s), "sound"))
         minutes = measure_minutes(beats, times_s[-1])
         apneic = np.array([label == "A" for label in row["minutes"]], bool)[: len(minutes.fixed)]
-        nights.append(
-            (times_s, HeartNight(row["person"], float(row["ahi_per_h"]), minutes, apneic))
-        )
+        nights.append((times_s, CvhrNight(row["person"], float(row["ahi_per_h"]), minutes, apneic)))
     return nights
 
 
 @cache
-def heart_model_without(data: Path, person: str) -> HeartModel:
-    return fit_heart_model([night for _, night in ecg_nights(data) if night.person != person])
+def cvhr_model_without(data: Path, person: str) -> CvhrModel:
+    return fit_cvhr_model([night for _, night in ecg_nights(data) if night.person != person])
 
 
 @dataclass(frozen=True)
@@ -52,13 +50,13 @@ class _Dub:
     beats_s: Floats
     seed: int
     clips: Clips
-    model: HeartModel
+    model: CvhrModel
     traits: tuple[str, ...] = ()
 
     def heard(self) -> tuple[Night, Analysis]:
         night = dub_heart(self.beats_s, seed=self.seed, clips=self.clips, traits=self.traits)
         frames = extract_frames(as_recording(night.sensors), SOUND)
-        return night, analyze_frames(frames, Settings(), heart_model=self.model)
+        return night, analyze_frames(frames, Settings(), cvhr_model=self.model)
 
 
 def beat_figures(data: Path, *, every: int = 1) -> Iterator[Figure]:
@@ -99,7 +97,7 @@ def _dub(data: Path, number: int, *, unheard: bool = False) -> _Dub:
     hearts = [row["file"] for row in rows if float(row["heart_rate_bpm"]) < 100]
     heart, model = (
         data / "heart" / hearts[7 * number % len(hearts)],
-        heart_model_without(data, night.person),
+        cvhr_model_without(data, night.person),
     )
     if unheard:
         part_s = beats_s[slice(*np.searchsorted(beats_s, _UNHEARD_S))] - _UNHEARD_S[0]
@@ -108,11 +106,11 @@ def _dub(data: Path, number: int, *, unheard: bool = False) -> _Dub:
     return _Dub(beats_s, _SEED + number, Clips(heart, snore=snores[number % len(snores)]), model)
 
 
-def _listen(dub: _Dub) -> tuple[float, float, HeartPattern]:
+def _listen(dub: _Dub) -> tuple[float, float, Cvhr]:
     night, analysis = dub.heard()
     heart, true_bpm = analysis.physiology.heart, night.heart_rate_bpm()
     ours, paper = (100 * np.mean(np.abs(x - true_bpm) <= 5) for x in (heart.bpm, heart.fft_bpm))
-    return float(ours), float(paper), analysis.heart_pattern
+    return float(ours), float(paper), analysis.cvhr
 
 
 def _invented(dub: _Dub) -> tuple[bool, bool]:

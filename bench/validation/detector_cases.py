@@ -10,11 +10,7 @@ import numpy as np
 from acquisition.formats.by_content import open_recording
 from acquisition.night.channels import ChannelChoice, choose_spo2
 from apnea.analysis import analyze_frames
-from apnea.detection.candidates import Span
 from apnea.detection.model import DetectorModel
-from apnea.detection.unusable import contact_in
-from apnea.psg.coverage import Coverage
-from apnea.psg.matching import edges_s
 from apnea.psg.oximeter import channel_readings
 from apnea.refitting.detector import (
     ScoredNight,
@@ -25,14 +21,17 @@ from apnea.refitting.detector import (
     scored_night,
 )
 from apnea.screening.contact import Contact
-from apnea.screening.heart_pattern import HeartModel, HeartPattern
+from apnea.screening.coverage import Coverage
+from apnea.screening.cvhr import Cvhr, CvhrModel
+from apnea.screening.unusable import contact_in
 from apnea.settings import Settings
+from apnea.spans import Span, edges_s
 from bench.simulator.clips import Clips
 from bench.simulator.dub import dub_night
 from bench.simulator.night import simulate_night
 from bench.simulator.real_beats import read_beats
 from bench.simulator.recording import as_recording
-from bench.validation.beats import heart_model_without
+from bench.validation.beats import cvhr_model_without
 from bench.validation.data import BOTH, SOUND, read_table, side_by_side
 from bench.validation.paper_method import paper_events
 from bench.validation.references import RealNight, real_nights
@@ -58,7 +57,7 @@ class Case:
     night: ScoredNight
     whole: ScoredNight
     """As a user without a hypnogram has it: per hour of valid signal."""
-    heart: HeartPattern
+    heart: Cvhr
     contact: Contact
     paper: list[Span]
 
@@ -99,7 +98,7 @@ def study(data: Path) -> Study:
         (
             real,
             _DUB_SEED + number,
-            heart_model_without(data, real.person),
+            cvhr_model_without(data, real.person),
             Clips(
                 data / f"heart/cinc2016_a/{_HEARTS[number % len(_HEARTS)]}.wav",
                 data / "breath" / breaths[7 * number % len(breaths)]["file"],
@@ -114,15 +113,15 @@ def study(data: Path) -> Study:
     return Study(cases, simulated, dict(left_out_models(nights, people)))
 
 
-def _cases(job: tuple[RealNight, int, HeartModel, Clips]) -> list[Case]:
-    real, seed, heart_model, clips = job
+def _cases(job: tuple[RealNight, int, CvhrModel, Clips]) -> list[Case]:
+    real, seed, cvhr_model, clips = job
     oximetry, cases = None, []
     if real.has_belt:
         recording = open_recording(real.path)
         readings = channel_readings(recording, choose_spo2(recording, None))
         oximetry = measure_oximetry(readings.percent)
     for kind, frames in _channels(real, seed, clips):
-        analysis = analyze_frames(frames, Settings(), heart_model=heart_model)
+        analysis = analyze_frames(frames, Settings(), cvhr_model=cvhr_model)
         analysis = replace(analysis, oximetry=oximetry)
         evidence, unsure_s = analysis.evidence, real.unsure_s
         unsure = (evidence.onsets_s[:, None] < unsure_s[:, 1]) & (
@@ -137,7 +136,7 @@ def _cases(job: tuple[RealNight, int, HeartModel, Clips]) -> list[Case]:
         night = replace(night, weights=weights, index_per_h=real.index_per_h)
         whole = whole if real.hypnogram else night
         signs = analysis.physiology.heart.bpm, analysis.relative.effort
-        others = analysis.heart_pattern, contact_in(analysis.window, analysis.unusable, *signs)
+        others = analysis.cvhr, contact_in(analysis.window, analysis.unusable, *signs)
         cases.append(Case(real, kind, night, whole, *others, paper_events(frames)))
     return cases
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from apnea.detection.candidates import Span
 from apnea.psg.matching import match_events
 from apnea.refitting.detector import Trial, event_f1, mean_error_per_h
-from apnea.screening.verdict import LIMIT_PER_H, Index, Witnesses, screen
+from apnea.screening.result import LIMIT_PER_H, Index, SupportingEvidence, screen
+from apnea.spans import Span
 from bench.figure import Evidence, Figure
 from bench.validation.data import percent, read_table
 from bench.validation.detector_cases import Case, study
@@ -88,7 +88,7 @@ def verdict_figures(data: Path) -> Iterator[Figure]:
 def _verdict(case: Case, trial: Trial, errors: dict[str, tuple[float, float]]) -> str:
     index = Index(trial.rdi_per_h, trial.range_per_h, case.whole.hours * 3600, None, case.contact)
     oximetry = case.night.oximetry if trial.with_oximeter else None
-    return screen(index, Witnesses(case.heart, oximetry, errors)).verdict
+    return screen(index, SupportingEvidence(case.heart, oximetry, errors)).result
 
 
 def _calibration(trials: Sequence[Trial]) -> Iterator[Figure]:

@@ -8,7 +8,7 @@ the bending amplitude is under half of its recent level.
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.detection.candidates import Span
+from apnea.spans import Span
 from cardiorespiratory.frames.extraction import Frames
 from cardiorespiratory.frames.measures import FRAME_S
 from cardiorespiratory.numerics.series import (

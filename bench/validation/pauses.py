@@ -9,8 +9,8 @@ import numpy as np
 from acquisition.formats.arrays import from_arrays
 from acquisition.recording import Channel
 from apnea.analysis import Analysis
-from apnea.detection.candidates import Span
 from apnea.psg.matching import match_events
+from apnea.spans import Span
 from bench.figure import Figure
 from bench.simulator.clips import RATE_HZ, read_clip
 from bench.simulator.splices import with_auto_gain, with_chokes, with_hold

@@ -9,9 +9,9 @@ from scipy import ndimage
 
 from acquisition.formats.by_content import open_recording
 from acquisition.recording import Floats
-from apnea.psg.hypnogram import Hypnogram
 from apnea.psg.reading import read_scoring
 from apnea.psg.scoring import ScoredEvent
+from apnea.screening.hypnogram import Hypnogram
 from bench.validation.data import read_table
 from cardiorespiratory.numerics.series import odd, running_quantile, running_range, runs
 

@@ -40,7 +40,7 @@ from chestspot.cli.terminal import (
 from chestspot.style.clock import Clock
 from chestspot.style.figure_rows import body_rows, breath_names, index_name, index_rows, time_rows
 from chestspot.style.paper import Paper
-from chestspot.style.verdict_words import evidence, graded, headline, oximetry_rows, scorers_index
+from chestspot.style.screening_words import evidence, graded, headline, oximetry_rows, scorers_index
 from chestspot.style.wording import counts, duration, edits, index, number
 
 if TYPE_CHECKING:
@@ -302,7 +302,7 @@ def print_review(outcome: "Outcome") -> None:
     rows = []
     if outcome.reviewed:
         if screening := outcome.screening:
-            say(f"{headline(screening.verdict)}, after review")
+            say(f"{headline(screening.result)}, after review")
             say("\n".join([*screening.reasons, screening.advice, ""]))
         rows += [
             ("Reviewed RDI", index(outcome.rdi_per_h, outcome.coverage.basis)),

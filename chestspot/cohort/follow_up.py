@@ -130,7 +130,7 @@ def _reviewed(scored: Scored, outcome: review.Outcome) -> Scored | Failure:
         scored,
         rdi=ours,
         psg_rdi=theirs,
-        screening=screening.verdict if screening else None,
+        screening=screening.result if screening else None,
         rdi_low=low,
         rdi_high=high,
         adequate=is_adequate(outcome),

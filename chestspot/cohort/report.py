@@ -26,7 +26,7 @@ from chestspot.style.cohort_rows import (
     kind_of_nights,
     verdict_rows,
 )
-from chestspot.style.verdict_words import graded
+from chestspot.style.screening_words import graded
 from chestspot.style.wording import number
 
 _MOST_NIGHTS = 500

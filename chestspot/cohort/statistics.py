@@ -12,7 +12,7 @@ from apnea.learning.validation import Validation
 from apnea.psg import agreement, cutoffs
 from apnea.psg.agreement import Estimate, Line
 from apnea.screening.indices import SEVERITIES, SEVERITY_LIMITS_PER_H, severity
-from apnea.screening.verdict import LIMIT_PER_H, VERDICTS
+from apnea.screening.result import LIMIT_PER_H, SCREENING_RESULTS
 from chestspot.cohort.runner import Outcome
 from chestspot.cohort.scoring_job import Scored
 from chestspot.cohort.workers import Failure
@@ -159,7 +159,7 @@ def _verdicts(nights: list[Scored]) -> dict[str, Any] | None:
     if not (judged := [night for night in nights if night.screening]):
         return None
     counts = Counter((night.screening, night.psg_rdi >= LIMIT_PER_H) for night in judged)
-    ill = sum(counts[verdict, True] for verdict in VERDICTS)
+    ill = sum(counts[verdict, True] for verdict in SCREENING_RESULTS)
     held = [(n.rdi_low or 0) <= n.psg_rdi <= n.rdi_high for n in judged if n.rdi_high is not None]
     shares = {
         "found": (counts["likely", True], ill),
@@ -170,8 +170,8 @@ def _verdicts(nights: list[Scored]) -> dict[str, Any] | None:
     }
     figures: dict[str, Any] = {
         "n": len(judged),
-        "psg_15_or_more": {verdict: counts[verdict, True] for verdict in VERDICTS},
-        "psg_under_15": {verdict: counts[verdict, False] for verdict in VERDICTS},
+        "psg_15_or_more": {verdict: counts[verdict, True] for verdict in SCREENING_RESULTS},
+        "psg_under_15": {verdict: counts[verdict, False] for verdict in SCREENING_RESULTS},
     }
     for name, (part, whole) in shares.items():
         figures |= _entry(name, cutoffs.proportion(part, whole))

@@ -13,7 +13,8 @@ from acquisition.text.decoding import FilePath, printable
 from acquisition.text.tables import words
 from apnea.learning.examples import Words
 from apnea.psg.reading import read_hypnogram
-from apnea.psg.vocabulary import SLEEP_STAGES, load_vocabulary
+from apnea.psg.vocabulary import load_vocabulary
+from apnea.screening.hypnogram import SLEEP_STAGES
 from cardiorespiratory.expiration.heart_sounds import heart_sounds_s
 from cardiorespiratory.expiration.phases import find_phases
 from cardiorespiratory.expiration.selection import ExpirationSettings, judge_expirations

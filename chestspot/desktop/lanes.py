@@ -10,7 +10,7 @@ from PySide6.QtGui import QSinglePointEvent
 import pyqtgraph as pg  # isort: skip
 
 from acquisition.recording import Floats, Marker
-from apnea.psg.matching import Timed
+from apnea.spans import Timed
 from chestspot.desktop.bands import Band, Bands
 from chestspot.style.clock import Clock
 from chestspot.style.palette import ACCENT, INK, MUTED, SECOND

@@ -18,7 +18,7 @@ from chestspot.report.document import (
 from chestspot.report.index_cards import index_cards, is_adequate
 from chestspot.results.timeline.model import Finding
 from chestspot.review.outcome import Outcome, apply_edits
-from chestspot.style import verdict_words, wording
+from chestspot.style import screening_words, wording
 from chestspot.style.clock import Clock
 from chestspot.style.figure_rows import body_rows, index_rows, time_rows
 from chestspot.style.palette import EVENT_COLOURS, EVENT_NAMES
@@ -81,12 +81,12 @@ def _verdict(summary: Summary, outcome: Outcome) -> Block:
     if not (screening := outcome.screening):
         return Notice([_NO_VERDICT], "No verdict.", "screening")
     return Verdict(
-        verdict_words.headline(screening.verdict) + ", after review" * outcome.reviewed,
+        screening_words.headline(screening.result) + ", after review" * outcome.reviewed,
         " ".join(screening.reasons),
         screening.advice.replace("`", '"'),
         "The question is whether a PSG would find 15 or more events an hour. Evidence: "
-        f"{verdict_words.evidence(summary['evidence'])}.",
-        screening.verdict == "inconclusive",
+        f"{screening_words.evidence(summary['evidence'])}.",
+        screening.result == "inconclusive",
     )
 
 
@@ -127,7 +127,7 @@ def _night_rows(summary: Summary, outcome: Outcome) -> Iterator[tuple[str, str]]
     if (sleep := summary.get("sleep")) and figures["sleep_time_s"] is not None:
         rem, nrem = (wording.number(sleep[f"rdi_{x}_per_h"], 1) for x in ("rem", "nrem"))
         yield "Index by state", f"REM {rem}, NREM {nrem}" + " (automatic)" * bool(outcome.edits)
-    yield from verdict_words.oximetry_rows(outcome.oximetry)
+    yield from screening_words.oximetry_rows(outcome.oximetry)
     yield from (
         dict.fromkeys(("Heart rate", "Respiratory rate", "Snoring"), "unknown")
         | dict(body_rows(figures))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from apnea.screening.indices import SEVERITIES, SEVERITY_LIMITS_PER_H, severity
-from apnea.screening.verdict import Index
+from apnea.screening.result import Index
 from chestspot.report.charts.model import WIDTH_PT, Chart, Dots, Label, Mark, Shapes, boxes
 from chestspot.report.charts.painting import FRAME
 from chestspot.report.document import Card
@@ -15,7 +15,7 @@ from chestspot.review.exports import describe_review
 from chestspot.review.outcome import Outcome
 from chestspot.style.figure_rows import index_name
 from chestspot.style.palette import ACCENT, INK, MUTED
-from chestspot.style.verdict_words import graded, scorers_index
+from chestspot.style.screening_words import graded, scorers_index
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from acquisition.recording import Floats, Marker
-from apnea.detection.candidates import Span
 from apnea.events import EVENT_TYPES
-from apnea.psg.hypnogram import Hypnogram
 from apnea.psg.scoring import ScoredEvent
-from apnea.screening.heart_pattern import HeartPattern
+from apnea.screening.cvhr import Cvhr
+from apnea.screening.hypnogram import Hypnogram
+from apnea.spans import Span
 from cardiorespiratory.numerics.series import runs
 from chestspot.report.charts.lanes import RIGHT_PT, ROW_PT, Lane, Tint, bars, stack, trace
 from chestspot.report.charts.model import (
@@ -137,7 +137,7 @@ def _saturation(percent: Floats) -> Lane | None:
     return replace(lane, y=y).plus(rule((0, len(percent)), (90, 90), MUTED, dotted=True))
 
 
-def _pattern(heart: HeartPattern) -> Lane | None:
+def _pattern(heart: Cvhr) -> Lane | None:
     if heart.obstacle:
         return None
     judged = np.flatnonzero(np.isfinite(heart.probability))

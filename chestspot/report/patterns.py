@@ -7,7 +7,7 @@ import numpy as np
 
 from acquisition.recording import Floats
 from apnea.events import EVENT_TYPES
-from apnea.psg.coverage import Coverage
+from apnea.screening.coverage import Coverage
 from chestspot.report.charts.model import (
     HALF_PT,
     TEXT_PT,

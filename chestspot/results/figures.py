@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
-from apnea.psg.coverage import Coverage
+from apnea.screening.coverage import Coverage
 from apnea.screening.indices import MIN_VALID_S, rdi_per_h
 from apnea.screening.periodic_breathing import (
     BLOCKED,

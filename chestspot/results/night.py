@@ -15,8 +15,7 @@ from apnea.analysis import Analysis, analyze_recording
 from apnea.detection.model import DetectorModel, load_detector, shipped_detector
 from apnea.learning.validation import Validation, validations_of
 from apnea.psg.alignment import Alignment, align, check_offset
-from apnea.psg.comparison import Comparison
-from apnea.psg.coverage import shared_coverage
+from apnea.psg.comparison import Comparison, shared_coverage
 from apnea.psg.oximeter import Readings, channel_readings, read_oximeter
 from apnea.psg.reading import read_hypnogram, read_scoring
 from apnea.psg.scoring import Scoring

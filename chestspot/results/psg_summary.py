@@ -9,8 +9,7 @@ import numpy as np
 from apnea.analysis import Analysis
 from apnea.events import EVENT_TYPES
 from apnea.psg.comparison import Comparison
-from apnea.psg.hypnogram import NREM_STAGES
-from apnea.psg.vocabulary import SLEEP_STAGES
+from apnea.screening.hypnogram import NREM_STAGES, SLEEP_STAGES
 from apnea.screening.indices import ADEQUATE_SLEEP_S, MIN_VALID_S, severity
 from chestspot.results.encoding import rounded
 from chestspot.style.wording import duration

@@ -10,9 +10,9 @@ import numpy as np
 from acquisition.night.description import describe
 from apnea.analysis import Analysis
 from apnea.events import EVENT_TYPES
-from apnea.screening.heart_pattern import HeartPattern
+from apnea.screening.cvhr import Cvhr
 from apnea.screening.indices import ADEQUATE_VALID_S, MIN_VALID_S, severity
-from apnea.screening.verdict import Index, Screening, screen
+from apnea.screening.result import Index, Screening, screen
 from apnea.screening.window import Window
 from cardiorespiratory.breathing.classes import BREATH_CLASSES
 from cardiorespiratory.frames.extraction import TICK_S
@@ -121,7 +121,7 @@ def window_summary(window: Window) -> dict[str, Any]:
     return {"window_s": window.span_s, "window_from": list(window.sources)}
 
 
-def pattern_summary(pattern: HeartPattern) -> dict[str, Any]:
+def pattern_summary(pattern: Cvhr) -> dict[str, Any]:
     return {
         "share": pattern.share,
         "suggests_apnea": pattern.suggests_apnea,
@@ -131,7 +131,7 @@ def pattern_summary(pattern: HeartPattern) -> dict[str, Any]:
 
 def screening_summary(screening: Screening) -> dict[str, Any]:
     return {
-        "screening": screening.verdict,
+        "screening": screening.result,
         "screening_reasons": screening.reasons,
         "screening_advice": screening.advice,
         "rdi_interval_per_h": screening.interval_per_h,

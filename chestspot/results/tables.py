@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from apnea.analysis import Analysis
 from apnea.psg.comparison import Comparison
-from apnea.psg.matching import Timed, edges_s
+from apnea.spans import Timed, edges_s
 from apnea.typing.characteristics import NAMES
 from cardiorespiratory.frames.extraction import at_seconds
 from cardiorespiratory.quality.reasons import Reason

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from apnea.psg.matching import Timed
 from apnea.psg.scoring import ScoredEvent
+from apnea.spans import Timed
 from chestspot.results.timeline.model import Finding
 from chestspot.review.outcome import Outcome
 from chestspot.style.clock import Clock

@@ -13,7 +13,7 @@ from chestspot.style import wording
 from chestspot.style.figure_rows import index_name, index_rows
 from chestspot.style.palette import ATTENTION, INK
 from chestspot.style.paper import Paper
-from chestspot.style.verdict_words import headline
+from chestspot.style.screening_words import headline
 
 _OPENING = b"<!doctype html>\n<!-- chestspot: interim page -->\n"
 
@@ -24,7 +24,7 @@ def interim_page(outcome: Outcome, paper: Paper | None) -> bytes:
     rows = [
         ("Study", outcome.study_id or outcome.timeline.files.recording.name),
         *([("Origin", outcome.timeline.origin)] if outcome.timeline.origin else []),
-        *([("Screening", headline(screening.verdict))] if screening else []),
+        *([("Screening", headline(screening.result))] if screening else []),
         (index_name(figures), wording.index(outcome.rdi_per_h, outcome.coverage.basis)),
         *index_rows(figures),
         ("Review", wording.edits(outcome.tally)),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from apnea.psg.matching import Timed
+from apnea.spans import Timed
 
 _LEAST_VIEW_S = 120.0
 _FLANK_S = 30.0

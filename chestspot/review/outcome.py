@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any
 
-from apnea.detection.candidates import Span
-from apnea.psg.coverage import Coverage
-from apnea.psg.matching import MIN_OVERLAP, Timed, match_events
+from apnea.psg.matching import MIN_OVERLAP, match_events
 from apnea.psg.scoring import ScoredEvent
+from apnea.screening.coverage import Coverage
 from apnea.screening.indices import rdi_per_h
-from apnea.screening.verdict import Index, Screening, Witnesses, screen
+from apnea.screening.result import Index, Screening, SupportingEvidence, screen
 from apnea.screening.window import Window
+from apnea.spans import Span, Timed
 from chestspot.results.figures import standard_figures
 from chestspot.results.oximeter import oximetry_summary
 from chestspot.results.summary import range_warnings, shortness_warnings
@@ -109,7 +109,7 @@ class Outcome:
         return self.timeline.coverage(self.window, self.marked)
 
     @cached_property
-    def witnesses(self) -> Witnesses | None:
+    def witnesses(self) -> SupportingEvidence | None:
         return self.timeline.witnesses and self.unmarked.witnesses(self.timeline.witnesses)
 
     @cached_property

@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from acquisition.errors import ChestspotError
-from apnea.psg.matching import Timed
+from apnea.spans import Timed
 from chestspot.results.timeline.file import TIMELINE
 from chestspot.results.timeline.identity import analysis_digest
 from chestspot.results.timeline.model import Finding, Timeline

@@ -8,9 +8,9 @@ import soxr
 from helpers import RATE, act, analyse, between, event, noise, tone
 
 from apnea.analysis import analyze_frames
-from apnea.detection.candidates import Span
 from apnea.psg.matching import match_events
 from apnea.screening.indices import rdi_per_h, severity
+from apnea.spans import Span
 from apnea.typing.characteristics import NAMES
 from apnea.typing.model_file import shipped_model
 from apnea.typing.rules import TYPES

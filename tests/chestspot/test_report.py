@@ -10,7 +10,7 @@ from browser import look_at, printed_pages
 from helpers import RATE, act, between, event, noise, read_csv, run, write_edf
 
 import chestspot
-from apnea.detection.candidates import Span
+from apnea.spans import Span
 from chestspot.review.opening import open_results
 from chestspot.review.session import Review
 

@@ -11,7 +11,7 @@ from PySide6.QtCore import QPointF, Qt, QTimer
 from PySide6.QtWidgets import QFileDialog, QLabel
 
 import chestspot
-from apnea.detection.candidates import Span
+from apnea.spans import Span
 from chestspot.cli.review import review as review_command
 from chestspot.desktop.bands import note_labels
 from chestspot.desktop.review.playback import audible

@@ -10,8 +10,8 @@ import pytest
 from helpers import RATE, act, event, read_csv, write_edf
 
 import chestspot
-from apnea.detection.candidates import Span
 from apnea.settings import Settings
+from apnea.spans import Span
 from chestspot.cli.recordings import analyze
 from chestspot.cli.review import _open
 from chestspot.results.night import NightFiles

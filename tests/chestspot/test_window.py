@@ -11,11 +11,11 @@ from helpers import RATE, act, event, write_edf
 import chestspot
 from acquisition.formats.arrays import ArrayRecording
 from acquisition.recording import Marker
-from apnea.detection.candidates import Span
 from apnea.psg.vocabulary import Vocabulary
-from apnea.screening.heart_pattern import HeartPattern
-from apnea.screening.verdict import Witnesses
+from apnea.screening.cvhr import Cvhr
+from apnea.screening.result import SupportingEvidence
 from apnea.screening.window import Window
+from apnea.spans import Span
 from chestspot.results.window import choose_window
 from chestspot.review.exports import describe_review
 from chestspot.review.folder import load_outcome
@@ -96,7 +96,7 @@ def test_a_given_end_rules_its_marker_and_doubtful_markers_are_named():
 
 def test_the_heart_is_heard_only_inside():
     cycling, never = np.repeat([0.9, 0.1], 60), np.zeros(120, bool)
-    whole = Witnesses(HeartPattern(cycling, never, never, 0.2), None, {})
+    whole = SupportingEvidence(Cvhr(cycling, never, never, 0.2), None, {})
     late = Window(HOUR, 2 * HOUR, ("given", "recording")).witnesses(whole)
     assert (whole.heart.share, late.heart.share, late.heart.judged_minutes) == (0.5, 0, 60)
 

@@ -75,7 +75,7 @@ def _oximeter_table(events, start):
 
 def _edit():
     """One edit of each kind."""
-    from apnea.detection.candidates import Span
+    from apnea.spans import Span
     from chestspot.review.opening import open_results
     from chestspot.review.session import Review
 
@@ -94,7 +94,7 @@ def _edit():
 
 def _sign(folder):
     """Edit an event and the window, fill in every detail, sign, and write the reports."""
-    from apnea.detection.candidates import Span
+    from apnea.spans import Span
     from chestspot.report.publishing import reporter
     from chestspot.review.opening import open_results
     from chestspot.review.session import Review

@@ -13,7 +13,8 @@ from apnea.psg.formats.export import EPOCH_S, Entry
 from apnea.psg.formats.table_times import Times
 from apnea.psg.labels import labels_in
 from apnea.psg.scoring import ASSUMED_DURATION_S
-from apnea.psg.vocabulary import RESPIRATORY, SLEEP_STAGES, STAGES, Vocabulary
+from apnea.psg.vocabulary import RESPIRATORY, STAGES, Vocabulary
+from apnea.screening.hypnogram import SLEEP_STAGES
 
 
 def entries_of(table: Table, columns: Columns, times: Times, vocabulary: Vocabulary) -> list[Entry]:

@@ -14,8 +14,7 @@ import pyqtgraph as pg  # isort: skip
 
 from acquisition.errors import ChestspotError
 from acquisition.recording import Floats
-from apnea.detection.candidates import Span
-from apnea.psg.matching import Timed
+from apnea.spans import Span, Timed
 from cardiorespiratory.frames.extraction import TICK_S
 from chestspot.desktop.lanes import Lanes, marker_bands
 from chestspot.desktop.review import night_bands

@@ -6,7 +6,7 @@ from typing import Any
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
 from PySide6.QtWidgets import QHeaderView, QTableView
 
-from apnea.psg.matching import Timed
+from apnea.spans import Timed
 from chestspot.desktop.widgets import swatch
 from chestspot.results.timeline.model import Finding
 from chestspot.review.outcome import Outcome

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from apnea.detection.candidates import Span
+from apnea.spans import Span
 from chestspot.desktop.bands import Band
 from chestspot.results.timeline.model import Finding, Lab
 from chestspot.review.outcome import Outcome

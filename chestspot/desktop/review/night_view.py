@@ -3,7 +3,7 @@
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QMouseEvent
 
-from apnea.detection.candidates import Span
+from apnea.spans import Span
 from chestspot.desktop.bands import Band
 from chestspot.desktop.lanes import Lane, Lanes
 from chestspot.desktop.review import night_bands

@@ -15,8 +15,8 @@ from PySide6.QtWidgets import (
 )
 
 from apnea.events import EVENT_TYPES
-from apnea.psg.matching import Timed
 from apnea.screening.indices import severity
+from apnea.spans import Timed
 from chestspot.desktop.review.event_list import EventList
 from chestspot.desktop.widgets import ALERT, Tile, button, label, restyle, swatch
 from chestspot.review.explanation import explain, headline
@@ -150,7 +150,7 @@ class Inspector(QWidget):
 
 
 def _graded(outcome: Outcome) -> str:
-    return _index(outcome.rdi_per_h, outcome.screening.verdict if outcome.screening else None)
+    return _index(outcome.rdi_per_h, outcome.screening.result if outcome.screening else None)
 
 
 def _index(rdi_per_h: float | None, verdict: str | None = None) -> str:

@@ -17,7 +17,7 @@ from chestspot.review.session import Review
 from chestspot.review.study import LINES, LONGEST_LINE, TEXTS
 from chestspot.style import wording
 from chestspot.style.figure_rows import index_name
-from chestspot.style.verdict_words import headline
+from chestspot.style.screening_words import headline
 
 
 class StudyForm(QDialog):
@@ -65,7 +65,7 @@ class StudyForm(QDialog):
     def _standing(self) -> str:
         outcome = self._review.outcome
         index = wording.index(outcome.rdi_per_h, outcome.coverage.basis)
-        verdict = f"{headline(outcome.screening.verdict)}. " if outcome.screening else ""
+        verdict = f"{headline(outcome.screening.result)}. " if outcome.screening else ""
         return (
             f"{verdict}{index_name(outcome.figures)}: {index}. {wording.edits(outcome.tally)}. "
             f"Still doubtful: {len(outcome.doubtful)}.\n{outcome.study.status} Any change after a "

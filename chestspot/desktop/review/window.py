@@ -8,10 +8,9 @@ from PySide6.QtGui import QAction, QCloseEvent, QKeySequence
 from PySide6.QtWidgets import QGridLayout, QMainWindow, QMessageBox, QWidget
 
 from acquisition.errors import ChestspotError
-from apnea.detection.candidates import Span
 from apnea.events import EVENT_TYPES
-from apnea.psg.matching import Timed
 from apnea.psg.scoring import ScoredEvent
+from apnea.spans import Span, Timed
 from chestspot.desktop.dialogs import show_error
 from chestspot.desktop.review.detail_view import DetailView
 from chestspot.desktop.review.lock import lock_review

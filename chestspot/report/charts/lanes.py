@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.psg.matching import Timed, edges_s
+from apnea.spans import Timed, edges_s
 from chestspot.report.charts.model import (
     Axis,
     Chart,

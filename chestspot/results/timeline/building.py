@@ -9,8 +9,7 @@ import numpy as np
 from acquisition.recording import Floats
 from apnea.analysis import Analysis
 from apnea.events import Candidate, Event, shown_types
-from apnea.psg.comparison import Comparison
-from apnea.psg.coverage import shared_coverage
+from apnea.psg.comparison import Comparison, shared_coverage
 from apnea.typing.pca import channels_of
 from cardiorespiratory.breathing.classes import BREATH_CLASSES
 from cardiorespiratory.frames.extraction import TICK_S

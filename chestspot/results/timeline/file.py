@@ -11,12 +11,12 @@ import numpy as np
 from acquisition.errors import ChestspotError
 from acquisition.recording import Floats
 from acquisition.text.toml import check_version
-from apnea.detection.unusable import Unusable
 from apnea.events import EVENT_TYPES
-from apnea.psg.hypnogram import Hypnogram, Stage
 from apnea.psg.scoring import ScoredEvent
-from apnea.screening.heart_pattern import HeartPattern
-from apnea.screening.verdict import Witnesses
+from apnea.screening.cvhr import Cvhr
+from apnea.screening.hypnogram import Hypnogram, Stage
+from apnea.screening.result import SupportingEvidence
+from apnea.screening.unusable import Unusable
 from apnea.screening.window import SOURCES, Window
 from cardiorespiratory.breathing.classes import BREATH_CLASSES
 from cardiorespiratory.oximetry import find_falls
@@ -89,7 +89,7 @@ def _unpacked(text: str) -> Floats:
     return np.where(steps == _TRACE_UNKNOWN, np.nan, steps * _TRACE_STEP)
 
 
-def _witnesses_plain(witnesses: Witnesses) -> dict[str, Any]:
+def _witnesses_plain(witnesses: SupportingEvidence) -> dict[str, Any]:
     heart, oximetry = witnesses.heart, witnesses.oximetry
     return {
         "cycling": _listed(heart.probability),
@@ -102,10 +102,10 @@ def _witnesses_plain(witnesses: Witnesses) -> dict[str, Any]:
 
 def _witnesses(
     cycling: Any, obstacles: Any, flagged_share: float, spo2: Any, errors: Any
-) -> Witnesses:
+) -> SupportingEvidence:
     codes = np.array(obstacles, int)
-    return Witnesses(
-        HeartPattern(np.array(cycling, float), codes == 1, codes == 2, float(flagged_share)),
+    return SupportingEvidence(
+        Cvhr(np.array(cycling, float), codes == 1, codes == 2, float(flagged_share)),
         find_falls(np.array(spo2, float)) if spo2 else None,
         {x: (float(errors[x][0]), float(errors[x][1])) for x in ("chest", "oximeter")},
     )

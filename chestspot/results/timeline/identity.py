@@ -9,7 +9,7 @@ import numpy as np
 from acquisition.formats.arrays import ArrayRecording
 from acquisition.formats.mne_raw import RawRecording
 from acquisition.recording import Recording
-from apnea.psg.matching import edges_s
+from apnea.spans import edges_s
 from chestspot.results.timeline.model import Timeline
 
 _HEADER_BYTES = 2**16

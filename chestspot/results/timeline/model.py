@@ -8,15 +8,14 @@ import numpy as np
 
 from acquisition.recording import Floats
 from apnea.analysis import DOUBT
-from apnea.detection.candidates import Span
-from apnea.detection.unusable import Unusable, contact_in
-from apnea.psg.coverage import Coverage
-from apnea.psg.hypnogram import Hypnogram
-from apnea.psg.matching import edges_s
 from apnea.psg.scoring import ScoredEvent
 from apnea.screening.contact import Contact
-from apnea.screening.verdict import Witnesses
+from apnea.screening.coverage import Coverage
+from apnea.screening.hypnogram import Hypnogram
+from apnea.screening.result import SupportingEvidence
+from apnea.screening.unusable import Unusable, contact_in
 from apnea.screening.window import Window
+from apnea.spans import Span, edges_s
 from chestspot.results.night import NightFiles
 
 
@@ -82,7 +81,7 @@ class Timeline:
     breaths_s: dict[str, Floats]
     """For each class, the onset and end of each run of its breaths."""
     lab: Lab | None
-    witnesses: Witnesses | None
+    witnesses: SupportingEvidence | None
     """None in version 1, whose results have no verdict."""
     window: Window
     """As analysed. All else here covers the whole recording."""

@@ -7,12 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.psg.hypnogram import Hypnogram
-from apnea.psg.matching import Timed, edges_s
-from apnea.psg.scoring import Scoring
-from apnea.psg.vocabulary import SLEEP_STAGES
+from apnea.screening.hypnogram import SLEEP_STAGES, Hypnogram
 from apnea.screening.indices import MIN_VALID_S, rdi_per_h
 from apnea.screening.window import Window
+from apnea.spans import Timed, edges_s
 
 T = TypeVar("T", bound=Timed)
 
@@ -79,13 +77,3 @@ class Coverage:
             lost_s = np.cumsum(np.c_[np.zeros(len(lengths_s)), lengths_s])
             spans_s = spans_s - np.interp(spans_s, self.unusable_s.ravel(), lost_s)
         return np.diff(spans_s)[:, 0]
-
-
-def shared_coverage(placed: Scoring, duration_s: float, unusable: Sequence[Timed]) -> Coverage:
-    """`placed` is on the recording's clock. An end that it does not state is the recording's."""
-    first_s = max(0.0, placed.first_s or 0.0)
-    last_s = duration_s if placed.last_s is None else min(duration_s, placed.last_s)
-    asleep = Coverage(first_s, last_s, edges_s(unusable), placed.hypnogram)
-    if asleep.time_s() >= MIN_VALID_S:
-        return asleep
-    return Coverage(first_s, last_s, asleep.unusable_s, None)

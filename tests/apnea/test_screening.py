@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 import chestspot
 from apnea.detection.model import shipped_detector
-from apnea.detection.unusable import contact_in
-from apnea.screening.heart_pattern import HeartPattern, measure_minutes, shipped_heart_model
-from apnea.screening.verdict import Index, Witnesses, screen
+from apnea.screening.cvhr import Cvhr, measure_minutes, shipped_cvhr_model
+from apnea.screening.result import Index, SupportingEvidence, screen
+from apnea.screening.unusable import contact_in
 from apnea.screening.window import Window
 from cardiorespiratory.heart.beats import Beats
 from cardiorespiratory.oximetry import Oximetry
@@ -20,7 +20,7 @@ def witnesses(share=np.nan, odi=None):
     cycling = (np.arange(480) < 480 * share) + 0 * share
     falls = np.full(8 * (odi or 0), 4.0)
     oximetry = None if odi is None else Oximetry(np.full(NIGHT_S, 95.0), falls, falls, falls)
-    return Witnesses(HeartPattern(cycling, none, none, 0.1), oximetry, shipped_detector().errors)
+    return SupportingEvidence(Cvhr(cycling, none, none, 0.1), oximetry, shipped_detector().errors)
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,7 @@ def witnesses(share=np.nan, odi=None):
 )
 def test_the_verdict_weighs_all_witnesses(rdi, ends, hours, others, verdict, words):
     found = screen(Index(rdi, ends, hours * 3600), witnesses(**others))
-    assert found.verdict == verdict
+    assert found.result == verdict
     assert words in " ".join(found.reasons)
 
 
@@ -54,7 +54,7 @@ def test_the_interval_holds_the_rdi_and_an_unlikely_one_stays_under_15(tenths):
     found = screen(Index(rdi, [sure, possible], NIGHT_S), witnesses())
     low, high = found.interval_per_h
     assert 0 <= low <= rdi <= high
-    assert found.verdict != "unlikely" or high < 15
+    assert found.result != "unlikely" or high < 15
 
 
 def test_no_event_in_a_short_time_leaves_room_for_chance():
@@ -80,7 +80,7 @@ def test_a_coarse_belt_whose_pauses_look_like_dropouts_clears_nobody():
 def test_a_sound_without_heart_or_chest_clears_nobody(heart_s, effort, verdict):
     bpm = np.where(np.arange(NIGHT_S) < heart_s, 60, np.nan)
     contact = contact_in(Window(0, NIGHT_S), [], bpm, np.full(4 * NIGHT_S, effort))
-    assert screen(Index(1, [1, 2], NIGHT_S, None, contact), witnesses()).verdict == verdict
+    assert screen(Index(1, [1, 2], NIGHT_S, None, contact), witnesses()).result == verdict
 
 
 def pattern_of(interval_at):
@@ -89,7 +89,7 @@ def pattern_of(interval_at):
         times_s.append(times_s[-1] + interval_at(times_s[-1], rng))
     times_s = np.array(times_s)
     beats = Beats(times_s, times_s, times_s, np.full(len(times_s), "sound"))
-    return measure_minutes(beats, 3600).pattern(shipped_heart_model())
+    return measure_minutes(beats, 3600).pattern(shipped_cvhr_model())
 
 
 @pytest.mark.parametrize(("swing", "flagged"), [(0.15, True), (0, False)])

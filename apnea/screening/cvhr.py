@@ -14,7 +14,7 @@ from cardiorespiratory.heart.beats import Beats
 from cardiorespiratory.numerics.logistic import Logistic
 from cardiorespiratory.numerics.series import Indices, Mask, running_mean, running_quantile, smooth
 
-MODEL_FILE = "heart_model.json"
+MODEL_FILE = "cvhr_model.json"
 MEASURES = (
     "regular",
     "regular_nearby",
@@ -34,14 +34,14 @@ _FIXED = 0.0015  # mean size of the slow swings; a pacemaker leaves only the jit
 
 
 @dataclass(frozen=True)
-class HeartModel:
+class CvhrModel:
     minutes: Logistic
     flagged_share: float
     """From this share of cycling minutes, a night suggests apnea."""
 
 
 @dataclass(frozen=True)
-class HeartPattern:
+class Cvhr:
     """One value a minute."""
 
     probability: Floats
@@ -74,9 +74,9 @@ class HeartPattern:
 
 
 @cache
-def shipped_heart_model() -> HeartModel:
+def shipped_cvhr_model() -> CvhrModel:
     plain = json.loads(resources.files("apnea.screening").joinpath(MODEL_FILE).read_bytes())
-    return HeartModel(Logistic.from_plain(plain["minutes"], MEASURES), plain["flagged_share"])
+    return CvhrModel(Logistic.from_plain(plain["minutes"], MEASURES), plain["flagged_share"])
 
 
 @dataclass(frozen=True)
@@ -87,10 +87,10 @@ class Minutes:
     irregular: Mask
     fixed: Mask
 
-    def pattern(self, model: HeartModel) -> HeartPattern:
+    def pattern(self, model: CvhrModel) -> Cvhr:
         chance = expit(smooth(model.minutes.log_odds(self.measures), 3))
         chance[np.isnan(self.measures["size"])] = np.nan
-        return HeartPattern(chance.round(3), self.irregular, self.fixed, model.flagged_share)
+        return Cvhr(chance.round(3), self.irregular, self.fixed, model.flagged_share)
 
 
 def measure_minutes(beats: Beats, duration_s: float) -> Minutes:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.detection.candidates import Span
 from apnea.screening.contact import Contact, measure_contact
 from apnea.screening.window import Window
+from apnea.spans import Span
 from cardiorespiratory.frames.extraction import TICK_S
 from cardiorespiratory.numerics.series import Mask
 from cardiorespiratory.numerics.spans import inside

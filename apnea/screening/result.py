@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from math import sqrt
 
 from apnea.screening.contact import Contact
-from apnea.screening.heart_pattern import HeartPattern
+from apnea.screening.cvhr import Cvhr
 from apnea.screening.indices import ADEQUATE_SLEEP_S, ADEQUATE_VALID_S
 from cardiorespiratory.oximetry import Oximetry
 
-VERDICTS = ("likely", "inconclusive", "unlikely")
+SCREENING_RESULTS = ("likely", "inconclusive", "unlikely")
 LIMIT_PER_H = 15
 
 _PLAIN_PER_H = 30  # no night without apnea came near it, however doubtful its events
@@ -45,8 +45,8 @@ class Index:
 
 
 @dataclass(frozen=True)
-class Witnesses:
-    heart: HeartPattern
+class SupportingEvidence:
+    heart: Cvhr
     oximetry: Oximetry | None
     errors: dict[str, tuple[float, float]]
     """The detector's."""
@@ -60,7 +60,7 @@ class Witnesses:
 
 @dataclass(frozen=True)
 class Screening:
-    verdict: str
+    result: str
     reasons: list[str]
     advice: str
     interval_per_h: list[float] | None
@@ -78,7 +78,7 @@ def interval_per_h(
     return [round(low**2, 1), round(high**2, 1)]
 
 
-def screen(index: Index, witnesses: Witnesses) -> Screening:
+def screen(index: Index, witnesses: SupportingEvidence) -> Screening:
     odi3, odi4 = (witnesses.odi_per_h(drop, index) for drop in (3, 4))
     errors = witnesses.errors["chest" if odi3 is None else "oximeter"]
     hours = (index.sleep_s or index.valid_s) / 3600
@@ -90,7 +90,7 @@ def screen(index: Index, witnesses: Witnesses) -> Screening:
 def _decide(
     index: Index,
     interval: list[float] | None,
-    witnesses: Witnesses,
+    witnesses: SupportingEvidence,
     odi3: float | None,
     odi4: float | None,
 ) -> tuple[str, str, str]:
@@ -132,7 +132,7 @@ def _decide(
     return "unlikely", f"{found}, and {possible} with the near misses.", advice
 
 
-def _testimony(heart: HeartPattern, odi3: float | None, odi4: float | None) -> Iterator[str]:
+def _testimony(heart: Cvhr, odi3: float | None, odi4: float | None) -> Iterator[str]:
     if heart.suggests_apnea:
         yield f"The heart rate cycles as in apnea in {heart.share:.0%} of the minutes."
     elif heart.share is not None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apnea.screening.heart_pattern import MEASURES, HeartModel, Minutes
+from apnea.screening.cvhr import MEASURES, CvhrModel, Minutes
 from cardiorespiratory.numerics.logistic import fit_logistic
 from cardiorespiratory.numerics.series import Mask
 
@@ -13,7 +13,7 @@ _OVER_HEALTHY = 2
 
 
 @dataclass(frozen=True)
-class HeartNight:
+class CvhrNight:
     person: str
     index_per_h: float
     minutes: Minutes
@@ -21,7 +21,7 @@ class HeartNight:
     """For the first minutes; empty where none is scored."""
 
 
-def fit_heart_model(nights: Sequence[HeartNight]) -> HeartModel:
+def fit_cvhr_model(nights: Sequence[CvhrNight]) -> CvhrModel:
     """A night is flagged from twice the largest share of any healthy night."""
     truth = np.concatenate([night.apneic for night in nights])
     measures = {
@@ -30,5 +30,5 @@ def fit_heart_model(nights: Sequence[HeartNight]) -> HeartModel:
     }
     judged = np.isfinite(measures["size"]).astype(float)
     minutes = fit_logistic(measures, truth.astype(float), judged, penalty=50)
-    healthy = (x.minutes.pattern(HeartModel(minutes, 1)).share for x in nights if x.index_per_h < 5)
-    return HeartModel(minutes, round(_OVER_HEALTHY * max(filter(None, healthy)), 3))
+    healthy = (x.minutes.pattern(CvhrModel(minutes, 1)).share for x in nights if x.index_per_h < 5)
+    return CvhrModel(minutes, round(_OVER_HEALTHY * max(filter(None, healthy)), 3))

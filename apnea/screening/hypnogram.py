@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.psg.matching import Timed
-from apnea.psg.vocabulary import SLEEP_STAGES
+from apnea.spans import Timed
 
 NREM_STAGES = ("N1", "N2", "N3", "NREM")
+SLEEP_STAGES = (*NREM_STAGES, "REM", "sleep")
+"""`sleep` is the stage of a hypnogram that tells only wake from sleep."""
 
 
 @dataclass(frozen=True)
