@@ -1,4 +1,8 @@
-"""Running statistics and runs over evenly spaced series. NaN marks missing values."""
+"""Filters, running statistics and runs of True over evenly spaced series, for every stage.
+
+Sizes and indices count values, not seconds. Windows are centred, so no filter delays its input.
+NaN marks a missing value, and a *known* value is one that is not missing.
+"""
 
 from functools import cache
 from typing import Any
@@ -12,21 +16,26 @@ from acquisition.recording import Floats
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
-_ENOUGH_FOR_A_QUANTILE = 200
+# For speed, a long running quantile skips values. Both limits were chosen by hand.
+_MIN_QUANTILE_VALUES = 200  # skipping leaves at least this many in a window
+_MAX_QUANTILE_STRIDE = 4  # and keeps at least every fourth
 
 
 def odd(size: float) -> int:
-    """The odd number nearest to `size`: a filter of odd length has no delay."""
+    """Round `size` to the nearest positive odd number. A filter of odd length has no delay."""
     return max(1, 2 * round((size - 1) / 2) + 1)
 
 
 def runs(mask: Mask) -> Indices:
-    """Shape (n, 2): the start and the end (exclusive) of each run of True."""
+    """Find the start and the end (exclusive) of each run of True, as an array of shape (n, 2)."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def mask_of(spans: Indices, size: int) -> Mask:
-    """The inverse of `runs`. Spans may overlap."""
+    """Build a mask of `size` values that is True inside the spans: the inverse of `runs`.
+
+    Spans may overlap, and may reach beyond either end.
+    """
     steps = np.zeros(size + 1, np.int32)
     np.add.at(steps, np.clip(spans[:, 0], 0, size), 1)
     np.add.at(steps, np.clip(spans[:, 1], 0, size), -1)
@@ -45,59 +54,69 @@ def widen(mask: Mask, margin: int) -> Mask:
 
 
 def bridged(values: Floats) -> Floats:
-    """Straight lines across the gaps, for a filter to run over. The caller masks them again."""
+    """Fill each gap by linear interpolation, so that a filter can run over the series.
+
+    The caller must mask the gaps again afterwards. A gap at either end repeats the nearest known
+    value, and a series with none becomes zero. A series without gaps is returned, not copied.
+    """
     missing = np.isnan(values)
     if not missing.any():
         return values
     if missing.all():
         return np.zeros_like(values)
-    banks = np.unique(runs(missing) - (1, 0))
-    banks = banks[(banks >= 0) & (banks < len(values))]
+    beside_gaps = np.unique(runs(missing) - (1, 0))
+    beside_gaps = beside_gaps[(beside_gaps >= 0) & (beside_gaps < len(values))]
     result = values.copy()
-    result[missing] = np.interp(np.flatnonzero(missing), banks, values[banks])
+    result[missing] = np.interp(np.flatnonzero(missing), beside_gaps, values[beside_gaps])
     return result
 
 
 @cache
 def hann(size: int) -> Floats:
-    """A periodic Hann window."""
+    """Return a periodic Hann window. The array is cached, so it must not be changed."""
     return np.hanning(size + 1)[:-1].astype(np.float32)
 
 
 def smooth(values: Floats, size: float) -> Floats:
-    """A Hann-shaped FIR filter of about `size` taps along the last axis, without delay."""
+    """Smooth along the last axis with a Hann-shaped FIR filter of about `size` taps."""
     taps = np.hanning(odd(size) + 2)[1:-1]
     return ndimage.correlate1d(values, taps / taps.sum(), mode="nearest")
 
 
 def running_mean(values: Floats, size: float) -> Floats:
-    """The centred mean along the last axis, of values without gaps."""
+    """Compute the running mean over about `size` values along the last axis. None may be NaN."""
     return ndimage.uniform_filter1d(values, odd(size))
 
 
 def varying_mean(values: NDArray[Any], sizes: Floats) -> Floats:
-    """The centred mean over a window of its own size for each value. Sizes need not be whole."""
-    totals, middles = np.r_[0, np.cumsum(values, dtype=np.float64)], np.arange(len(values)) + 0.5
+    """Compute a running mean whose window has its own size at each value.
+
+    Sizes need not be whole: a value that lies partly in the window counts in proportion.
+    """
+    totals = np.r_[0, np.cumsum(values, dtype=np.float64)]
+    middles = np.arange(len(values)) + 0.5
     edges = np.clip([middles - sizes / 2, middles + sizes / 2], 0, len(values))
     cells = np.minimum(edges.astype(np.intp), len(values) - 1)
-    low, high = totals[cells] + (edges - cells) * values[cells]
-    return ((high - low) / (edges[1] - edges[0])).astype(np.float32)
+    total_at_start, total_at_end = totals[cells] + (edges - cells) * values[cells]
+    return ((total_at_end - total_at_start) / (edges[1] - edges[0])).astype(np.float32)
 
 
 def running_quantile(values: Floats, size: float, quantile: float = 0.5) -> Floats:
-    """The centred quantile of the `size` nearest known values. Gaps are bridged.
+    """Compute the running quantile, by default the median, over about `size` known values.
 
-    A long window needs only every second to fourth of them.
+    The window skips gaps, and the result is interpolated across them. It is NaN only if no value
+    is known. A window of 400 values or more uses only every second to fourth, for speed.
     """
     known = ~np.isnan(values)
     count = int(np.count_nonzero(known))
     if count == 0:
         return values.copy()
-    step = int(np.clip(min(size, count) // _ENOUGH_FOR_A_QUANTILE, 1, 4))
-    sample = (values if count == len(values) else values[known])[::step]
-    size = min(odd(size / step), odd(len(sample) - 1))
-    ranked = _ranked(np.ascontiguousarray(sample), round(quantile * (size - 1)), size)
-    ranked = ranked.repeat(step)[:count] if step > 1 else ranked
+    stride = int(np.clip(min(size, count) // _MIN_QUANTILE_VALUES, 1, _MAX_QUANTILE_STRIDE))
+    sample = (values if count == len(values) else values[known])[::stride]
+    size = min(odd(size / stride), odd(len(sample) - 1))
+    ranked = _rank_filter(np.ascontiguousarray(sample), round(quantile * (size - 1)), size)
+    if stride > 1:
+        ranked = ranked.repeat(stride)[:count]
     if count == len(values):
         return ranked
     result = np.full_like(values, np.nan)
@@ -105,10 +124,12 @@ def running_quantile(values: Floats, size: float, quantile: float = 0.5) -> Floa
     return bridged(result)
 
 
-def _ranked(values: Floats, rank: int, size: int) -> Floats:
+def _rank_filter(values: Floats, rank: int, size: int) -> Floats:
+    """Return the value of the given rank, from 0 for the lowest, in each window of `size`."""
     if (rank, size) != (2, 5):
         return ndimage.rank_filter(values, rank, size)
-    # The same by comparisons, which is four times as fast and lets other threads run.
+    # The median of five by comparisons, which is four times as fast and lets other threads run.
+    # The lowest and the highest of a to d cannot be the median, which leaves three values.
     padded = np.pad(values, 2, "symmetric")
     a, b, c, d, e = (padded[first : first + len(values)] for first in range(5))
     low = np.maximum(np.minimum(a, b), np.minimum(c, d))
@@ -117,12 +138,12 @@ def _ranked(values: Floats, rank: int, size: int) -> Floats:
 
 
 def running_range(values: Floats, size: float) -> Floats:
-    """The centred maximum less the minimum, of values without gaps."""
+    """Compute the running maximum less the minimum over about `size` values. None may be NaN."""
     return ndimage.maximum_filter1d(values, odd(size)) - ndimage.minimum_filter1d(values, odd(size))
 
 
 def closing(values: Floats, size: float) -> Floats:
-    """Fill every dip shorter than `size`, and leave the edges of longer ones where they are."""
+    """Fill every trough shorter than `size`, and leave the edges of longer ones where they are."""
     return ndimage.grey_closing(values, odd(size))
 
 
@@ -132,13 +153,14 @@ def opening(values: Floats, size: float) -> Floats:
 
 
 def thinned(values: NDArray[Any], factor: int) -> NDArray[Any]:
-    """Every `factor`-th value along the last axis, after a mean that prevents aliasing."""
+    """Downsample by `factor` along the last axis, after a running mean that limits aliasing."""
+    # For an even factor, half a tap at each end gives the filter an odd length.
     taps = np.convolve(np.ones(factor), np.ones(2 - factor % 2))
     return ndimage.correlate1d(values, taps / taps.sum(), mode="nearest")[..., ::factor].copy()
 
 
 def known_quantile(values: Floats, quantile: float = 0.5) -> float:
-    """The quantile of the known values; NaN if there is none."""
+    """Compute a quantile, by default the median, of the known values; NaN if there is none."""
     known = np.sort(values[~np.isnan(values)])
     if not len(known):
         return np.nan
@@ -148,24 +170,33 @@ def known_quantile(values: Floats, quantile: float = 0.5) -> float:
 
 
 def known_mean(values: Floats) -> float:
-    """The mean of the known values; NaN if there is none."""
+    """Compute the mean of the known values; NaN if there is none."""
     known = values[~np.isnan(values)]
     return float(known.sum(dtype=np.float64) / len(known)) if len(known) else np.nan
 
 
 def span_means(values: NDArray[Any], starts: Indices, ends: Indices) -> Floats:
-    """The mean of the known values in each span, which may jut out; NaN where there is none."""
+    """Compute the mean of the finite values in each span; NaN where there is none.
+
+    A span runs from its start up to its end (exclusive), and may reach beyond the series.
+    """
     edges = np.clip([starts, ends], 0, len(values))
     known = np.isfinite(values)
-    totals, counts = (
-        np.diff(np.r_[0, np.cumsum(x, dtype=np.float64)][edges], axis=0)[0]
-        for x in (np.where(known, values, 0), known)
-    )
+
+    def sum_in_spans(series: NDArray[Any]) -> Floats:
+        """Sum a series over each span, as a difference of its cumulative sum."""
+        at_start, at_end = np.r_[0, np.cumsum(series, dtype=np.float64)][edges]
+        return at_end - at_start
+
+    totals = sum_in_spans(np.where(known, values, 0))
+    counts = sum_in_spans(known)
     return totals / np.where(counts > 0, counts, np.nan)
 
 
 def span_peaks(values: Floats, starts: Indices, ends: Indices) -> Floats:
-    """As `span_means`, for the highest value."""
+    """Find the highest known value in each span, as in `span_means`; NaN where there is none."""
     edges = np.clip(np.c_[starts, ends], 0, len(values))
+    # `reduceat` also reduces from each end to the next start, so every second result is dropped.
+    # The appended NaN makes the end of the series a valid index.
     peaks = np.fmax.reduceat(np.append(values, np.nan), edges.reshape(-1))[::2]
     return np.where(edges[:, 0] < edges[:, 1], peaks, np.nan)

@@ -1,4 +1,4 @@
-"""Stretches of time as arrays of shape (n, 2): onset and end, in seconds."""
+"""Work with spans of time, held as an array of shape (n, 2): onset and end, in seconds."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from cardiorespiratory.numerics.series import Mask
 
 
 def inside(times_s: Floats, spans_s: Floats) -> Mask:
-    """Whether each time lies in any of the spans, which may overlap."""
-    begun, ended = (np.searchsorted(np.sort(edge), times_s, side="right") for edge in spans_s.T)
-    return begun > ended
+    """Test whether each time lies in any span. Spans may overlap, and exclude their end."""
+    onsets_s, ends_s = spans_s.T
+    spans_begun = np.searchsorted(np.sort(onsets_s), times_s, side="right")
+    spans_ended = np.searchsorted(np.sort(ends_s), times_s, side="right")
+    return spans_begun > spans_ended
