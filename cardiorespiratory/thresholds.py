@@ -1,4 +1,7 @@
-"""How a settings dataclass declares its fields and has them checked."""
+"""Declare the allowed values of each setting, and check them when the settings are built.
+
+A settings dataclass derives from `Checked`, and declares every field with `number` or `choice`.
+"""
 
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -7,27 +10,30 @@ from acquisition.errors import ChestspotError
 
 
 def number(default: float, low: float, high: float) -> Any:
-    """A numeric field that must lie from `low` to `high`."""
+    """Declare a numeric setting that must lie from `low` to `high`, both included."""
     return field(default=default, metadata={"range": (low, high)})
 
 
 def choice(default: str, *others: str) -> Any:
-    """A field that takes one of a few words."""
+    """Declare a setting that must be the word `default` or one of `others`."""
     return field(default=default, metadata={"choices": (default, *others)})
 
 
 @dataclass(frozen=True)
 class Checked:
-    """Base of the settings dataclasses: refuses a value outside its field's declaration."""
+    """The base of the settings dataclasses, which refuses a value that its field does not allow."""
 
     def __post_init__(self) -> None:
+        """Raise a `ChestspotError` that names the first invalid setting and what it may be."""
         for declared in fields(self):
             value = getattr(self, declared.name)
             if choices := declared.metadata.get("choices"):
-                fits, wanted = value in choices, " or ".join(f'"{word}"' for word in choices)
+                valid = value in choices
+                allowed = " or ".join(f'"{word}"' for word in choices)
             else:
                 low, high = declared.metadata["range"]
-                fits = type(value) in (int, float) and low <= value <= high
-                wanted = f"a number from {low:g} to {high:g}"
-            if not fits:
-                raise ChestspotError(f"{declared.name} is {value!r}, but must be {wanted}.")
+                # The exact type is tested, since `isinstance` would take a bool for an int.
+                valid = type(value) in (int, float) and low <= value <= high
+                allowed = f"a number from {low:g} to {high:g}"
+            if not valid:
+                raise ChestspotError(f"{declared.name} is {value!r}, but must be {allowed}.")
