@@ -1,4 +1,8 @@
-"""Turn blocks of any size into whole windows at a fixed rate."""
+"""Resample a stream of blocks, cut it into windows, and keep its extreme values.
+
+These steps come before the characteristics are computed. Each class carries its state from one
+block to the next, so the result does not depend on how the samples are divided into blocks.
+"""
 
 import numpy as np
 import soxr
@@ -6,98 +10,139 @@ import soxr
 from acquisition.recording import Floats
 
 LARGEST_SAMPLE = 1e12
-"""Larger values are corrupt, and their squares would overflow float32."""
+"""A sample of this magnitude is corrupt. The limit keeps sums of squares within float32."""
+
+_SAME_RATE_TOLERANCE = 1e-9  # rates whose ratio is this near to 1 differ only by rounding
+
+_CUBIC_BELOW_HZ = 20
+"""Slower signals are resampled by cubic interpolation, which does not ring around the steps in a
+slow belt signal. The limit was chosen by hand during development."""
+
+_LONG_BLOCK_FACTOR = 8  # how much longer than its seam a block must be to avoid copying; speed only
 
 
 class WindowStream:
-    """Buffers samples until they fill windows of `hops_per_window` hops, `together` at a time."""
+    """A buffer that collects samples until they fill whole, overlapping windows.
+
+    Parameters
+    ----------
+    hop
+        The samples from the start of one window to the start of the next.
+    hops_per_window
+        The length of a window, in hops.
+    together
+        Windows are released in multiples of this number.
+    """
 
     def __init__(self, hop: int, hops_per_window: int, together: int = 1) -> None:
-        self._hop, self._together = hop, together
-        self._overlap = hops_per_window - 1
+        """Start with an empty buffer."""
+        self._hop = hop
+        self._together = together
+        self._overlap_hops = hops_per_window - 1
         self._pending: Floats = np.empty(0, np.float32)
 
     def push(self, samples: Floats) -> Floats:
-        """Return the hops, one a row, of all windows that these samples complete."""
-        return self._hops(np.concatenate([self._pending, samples]))
+        """Add samples, and return the hops, one a row, of all windows that they complete."""
+        return self._complete_hops(np.concatenate([self._pending, samples]))
 
     def pieces(self, samples: Floats) -> list[Floats]:
-        """As `push`, but a long block is not copied: the windows across its seam come apart."""
-        stride = self._together * self._hop
-        first = -len(self._pending) % stride
-        seam = first + self._overlap * self._hop
-        if len(samples) < 8 * (seam + stride):
-            return [self.push(samples)]
-        return [self.push(samples[:seam]), self._hops(samples[first:])]
+        """Add samples as `push` does, but without copying a long block.
 
-    def _hops(self, samples: Floats) -> Floats:
-        windows = max(0, len(samples) // self._hop - self._overlap)
+        A long block gives two arrays: the hops of the windows that straddle its seam with the
+        block before, and a view of the rest.
+        """
+        stride = self._together * self._hop
+        first_aligned = -len(self._pending) % stride
+        seam_end = first_aligned + self._overlap_hops * self._hop
+        if len(samples) < _LONG_BLOCK_FACTOR * (seam_end + stride):
+            return [self.push(samples)]
+        return [self.push(samples[:seam_end]), self._complete_hops(samples[first_aligned:])]
+
+    def _complete_hops(self, samples: Floats) -> Floats:
+        """Return the hops of the whole windows in `samples`, and keep what the next one needs."""
+        windows = max(0, len(samples) // self._hop - self._overlap_hops)
         windows -= windows % self._together
         self._pending = samples[windows * self._hop :].copy()
-        hops = windows + self._overlap if windows else 0
+        hops = windows + self._overlap_hops if windows else 0
         return samples[: hops * self._hop].reshape(-1, self._hop)
 
 
 class Resampler:
-    """Changes the rate of a stream without delay. Invalid samples repeat the last valid one."""
+    """A converter that changes the sample rate of a stream without delaying it.
+
+    The first valid sample is subtracted from all, so that an offset causes no step at the start.
+    A missing or corrupt sample repeats the last valid one; the caller must mark such gaps itself.
+    """
 
     def __init__(self, source_hz: float, target_hz: float) -> None:
-        same = abs(source_hz / target_hz - 1) < 1e-9
-        # Cubic interpolation does not ring around the steps in a slow belt signal.
-        quality = "QQ" if source_hz < 20 else "HQ"
-        self._stream = (
-            None if same else soxr.ResampleStream(source_hz, target_hz, 1, quality=quality)
-        )
-        self._origin: np.float32 | None = None
-        self._last = np.float32(0)
+        """Prepare the conversion from `source_hz` to `target_hz`, if they differ."""
+        self._stream = None
+        same_rate = abs(source_hz / target_hz - 1) < _SAME_RATE_TOLERANCE
+        if not same_rate:
+            quality = "QQ" if source_hz < _CUBIC_BELOW_HZ else "HQ"  # soxr's cubic, or its sinc
+            self._stream = soxr.ResampleStream(source_hz, target_hz, 1, quality=quality)
+        self._offset: np.float32 | None = None
+        self._last_valid = np.float32(0)
 
     def push(self, samples: Floats, *, last: bool = False) -> Floats:
-        """Resample a block. The output starts from zero, so that an offset causes no step."""
+        """Resample the next block. With `last`, also return what the filter still holds."""
         if len(samples):
-            samples = self._repaired(samples)
+            samples = self._without_offset_or_gaps(samples)
         return samples if self._stream is None else self._stream.resample_chunk(samples, last)
 
-    def _repaired(self, samples: Floats) -> Floats:
-        if self._origin is not None and max(samples.max(), -samples.min()) < LARGEST_SAMPLE:
-            samples = samples - self._origin
-            self._last = samples[-1]
+    def _without_offset_or_gaps(self, samples: Floats) -> Floats:
+        """Subtract the offset, and replace each invalid sample by the last valid one."""
+        # The usual block is valid throughout. A NaN fails this comparison too.
+        if self._offset is not None and max(samples.max(), -samples.min()) < LARGEST_SAMPLE:
+            samples = samples - self._offset
+            self._last_valid = samples[-1]
             return samples
         valid = np.abs(samples) < LARGEST_SAMPLE
-        if self._origin is None and valid.any():
-            self._origin = samples[valid.argmax()]
-        samples = samples - (self._origin or np.float32(0))
+        if self._offset is None and valid.any():
+            self._offset = samples[valid.argmax()]
+        samples = samples - (self._offset or np.float32(0))
         if not valid.all():
-            latest = np.maximum.accumulate(np.where(valid, np.arange(len(samples)), -1))
-            samples = np.where(latest < 0, self._last, samples[latest])
-        self._last = samples[-1]
+            latest_valid = np.maximum.accumulate(np.where(valid, np.arange(len(samples)), -1))
+            samples = np.where(latest_valid < 0, self._last_valid, samples[latest_valid])
+        self._last_valid = samples[-1]
         return samples
 
 
 class ExtremesStream:
-    """The lowest and highest raw sample in each cell of about `cell_s`; NaN if one is invalid."""
+    """A record of the lowest and highest raw sample in each short cell of a stream.
+
+    The quality checks find dropouts and clipping from it. Both values are NaN in a cell that holds
+    a missing or corrupt sample.
+    """
 
     def __init__(self, rate_hz: float, cell_s: float) -> None:
-        size = max(1, round(rate_hz * cell_s))
-        self.cell_s = size / rate_hz
-        self._cells = WindowStream(size, 1)
+        """Use cells of the whole number of samples that is nearest to `cell_s`."""
+        cell_samples = max(1, round(rate_hz * cell_s))
+        self.cell_s = cell_samples / rate_hz
+        self._cells = WindowStream(cell_samples, 1)
         self._parts: list[Floats] = [np.empty((2, 0), np.float32)]
-        self._forgotten = 0
+        self._discarded_cells = 0
 
     def push(self, samples: Floats) -> None:
+        """Record the extremes of each cell that these samples complete."""
         for cells in self._cells.pieces(samples):
-            flat, starts = cells.reshape(-1), np.arange(0, cells.size, cells.shape[1])
-            extremes = np.stack([x.reduceat(flat, starts) for x in (np.minimum, np.maximum)])
-            extremes[:, ~(np.abs(extremes) < LARGEST_SAMPLE).all(axis=0)] = np.nan
+            flat = cells.reshape(-1)
+            starts = np.arange(0, cells.size, cells.shape[1])
+            extremes = np.stack(
+                [np.minimum.reduceat(flat, starts), np.maximum.reduceat(flat, starts)]
+            )
+            valid = (np.abs(extremes) < LARGEST_SAMPLE).all(axis=0)
+            extremes[:, ~valid] = np.nan
             self._parts.append(extremes)
 
     def at(self, times_s: Floats) -> Floats:
-        """Shape (2, len(times_s)): the extremes of the cell that each time falls in.
+        """Return the extremes of the cell that each time falls in, with shape (2, len(times_s)).
 
-        Cells before the first of these times are forgotten.
+        Cells before the first of these times are discarded, and cannot be asked for again.
         """
         extremes = np.concatenate(self._parts, axis=1)
-        cells = np.minimum(times_s / self.cell_s - self._forgotten, extremes.shape[1] - 1)
+        cells = np.minimum(times_s / self.cell_s - self._discarded_cells, extremes.shape[1] - 1)
         cells = cells.astype(np.intp)
         self._parts = [extremes[:, cells[0] :]]
-        self._forgotten += int(cells[0])
+        self._discarded_cells += int(cells[0])
         return extremes[:, cells]
