@@ -1,93 +1,149 @@
-"""An oximeter's trace without its artefacts, and the desaturations in it."""
+"""Remove the artefacts from an oximeter's SpO2, and find the desaturations in it.
+
+The source paper uses no oximeter. Here it is optional: a desaturation supports the candidate event
+before it, and the oxygen desaturation index (ODI) supports the screening result. Each series has
+one value a second. A "point" is a percentage point of SpO2. See docs/oximeter.md.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from acquisition.recording import Floats
-from cardiorespiratory.numerics.series import bridged, mask_of, running_quantile, runs, widen
+from cardiorespiratory.numerics.series import Mask, bridged, mask_of, running_quantile, runs, widen
 
+# But for the 100% of full saturation, these values were chosen by hand during development.
 BLUR = 0.35
-"""Noise, a gain error or resampling moves an oximeter's whole points by less than this."""
+"""The tolerance of a reading, in points. An oximeter gives whole points, and noise, a gain error
+or resampling moves them by less than this."""
 
-_PLAUSIBLE = (50, 100)  # oximeters write 0, 127 or 255 for no reading
-_JUMP = 8  # points within a second: the blood cannot follow, and the probe has moved
-_SPIKE = 3
-_LEAST_VALID_S = 600
+_SHORTEST_FOR_ODI_S = 600  # of valid readings
+
+# Artefacts.
+_LOWEST_PERCENT = 50  # oximeters write 0, 127 or 255 for no reading
+_HIGHEST_PERCENT = 100
+_OVERSHOOT_POINTS = 0.5  # a reading this little over 100% is taken as 100%
+_SPIKE_POINTS = 3  # a reading further than this from the running median is an artefact
+_SPIKE_MEDIAN_S = 7
+_JUMP_POINTS = 8  # the blood cannot fall further between two readings, so the probe has moved
+_RECOVERED_POINTS = 4  # after a jump, the trace is valid again once it is this near its old level
 _LONGEST_ARTEFACT_S = 60
-_TURN = 1.5  # a fall or a rise this large is no rounding
-_LOOK_BACK_S = 120
-_SHORTEST_S = 8  # from the start of the fall to the turn upward
+_SMOOTHING_MEDIAN_S = 3
+_LONGEST_BRIDGED_GAP_S = 3
+_GAP_MARGIN_S = 1  # also left out on each side of a longer gap
+
+# Desaturations.
+_TURN_POINTS = 1.5  # a fall or a rise this large is more than the rounding to whole points
+_OLDEST_PEAK_S = 120  # a peak older than this gives way to the highest reading
+_RECENT_PEAK_S = 60  # of this last stretch
+_LONGEST_NADIR_S = 60  # a desaturation that has not turned upward by then ends anyway
+_SHORTEST_DESATURATION_S = 8  # from the peak to the turn upward
 
 
 @dataclass(frozen=True)
 class Oximetry:
+    """An oximeter's cleaned SpO2, and its desaturations in time order."""
+
     percent: Floats
     """SpO2 in each second of the recording; NaN where it is missing or an artefact."""
     onsets_s: Floats
+    """The time of the peak from which each desaturation starts."""
     nadirs_s: Floats
+    """The time of each desaturation's lowest reading."""
     drops: Floats
-    """With the two before: each fall of the saturation, in percentage points."""
+    """The depth of each desaturation from its peak to its nadir, in points."""
 
     @property
     def valid_s(self) -> int:
+        """The number of seconds with a valid reading."""
         return int(np.isfinite(self.percent).sum())
 
     def odi_per_h(self, drop: float) -> float | None:
-        """Falls of at least `drop` points, per hour of valid readings."""
-        falls = int((self.drops >= drop).sum())
-        return round(falls * 3600 / self.valid_s, 1) if self.valid_s >= _LEAST_VALID_S else None
+        """Compute the ODI: desaturations of at least `drop` points per hour of valid readings.
+
+        A `drop` of 3 gives the ODI 3%. The result is None with under ten minutes of readings.
+        """
+        valid_s = self.valid_s
+        if valid_s < _SHORTEST_FOR_ODI_S:
+            return None
+        count = int((self.drops >= drop).sum())
+        return round(count * 3600 / valid_s, 1)
 
 
 def measure_oximetry(readings: Floats) -> Oximetry:
-    """`readings` has one value a second, in percent."""
+    """Clean raw SpO2 readings, one a second in percent, and find their desaturations."""
     return find_falls(_without_artefacts(readings.astype(np.float64)).round(1))
 
 
 def find_falls(percent: Floats) -> Oximetry:
-    falls = [
-        fall for start, end in runs(np.isfinite(percent)) for fall in _falls(percent, start, end)
-    ]
-    return Oximetry(percent, *np.array(falls, float).reshape(-1, 3).T)
+    """Find the desaturations in SpO2 that is already cleaned, and NaN where it is not valid."""
+    desaturations = []
+    for start, end in runs(np.isfinite(percent)):
+        desaturations += _desaturations_between(percent, start, end)
+    onsets_s, nadirs_s, drops = np.array(desaturations, float).reshape(-1, 3).T
+    return Oximetry(percent, onsets_s, nadirs_s, drops)
 
 
 def _without_artefacts(readings: Floats) -> Floats:
-    bad = ~((readings >= _PLAUSIBLE[0]) & (readings <= _PLAUSIBLE[1] + 0.5))
+    """Smooth the readings, and remove implausible values, spikes and what follows a jump down.
+
+    A gap of a few seconds is bridged. A longer one is NaN.
+    """
+    bad = ~((readings >= _LOWEST_PERCENT) & (readings <= _HIGHEST_PERCENT + _OVERSHOOT_POINTS))
     if bad.all():
         return np.full(len(readings), np.nan)
-    known = np.where(bad, np.nan, readings)
-    bad |= np.abs(known - running_quantile(known, 7)) > _SPIKE
-    # After a jump down, or after no reading, the trace is false until it is back at its level.
-    level = bridged(np.where(bad, np.nan, readings))
-    kept = np.flatnonzero(~bad)
-    jumps = (np.diff(readings[kept]) < -_JUMP) & (np.diff(kept) < _LONGEST_ARTEFACT_S)
-    spans = []
-    for before, start in zip(kept[:-1][jumps], kept[1:][jumps], strict=True):
-        back = level[start : start + _LONGEST_ARTEFACT_S] > level[before] - _JUMP / 2
-        spans.append((start, start + (back.argmax() if back.any() else len(back))))
-    bad |= mask_of(np.array(spans, np.intp).reshape(-1, 2), len(bad))
-    steady = running_quantile(np.where(bad, np.nan, readings), 3).clip(max=_PLAUSIBLE[1])
+    plausible = np.where(bad, np.nan, readings)
+    bad |= np.abs(plausible - running_quantile(plausible, _SPIKE_MEDIAN_S)) > _SPIKE_POINTS
+    bad |= _find_probe_shifts(readings, bad)
+    smoothed = running_quantile(np.where(bad, np.nan, readings), _SMOOTHING_MEDIAN_S)
+    smoothed = smoothed.clip(max=_HIGHEST_PERCENT)
     gaps = runs(bad)
-    return np.where(widen(mask_of(gaps[np.diff(gaps)[:, 0] > 3], len(bad)), 1), np.nan, steady)
+    long_gaps = gaps[np.diff(gaps)[:, 0] > _LONGEST_BRIDGED_GAP_S]
+    return np.where(widen(mask_of(long_gaps, len(bad)), _GAP_MARGIN_S), np.nan, smoothed)
 
 
-def _falls(percent: Floats, start: int, end: int) -> list[tuple[int, int, float]]:
-    """From each last peak to the nadir after it. One that runs into a gap has no known depth."""
-    values, found = percent[start:end].tolist(), []
+def _find_probe_shifts(readings: Floats, bad: Mask) -> Mask:
+    """Find the seconds from each jump down until the trace is back near its level before the jump.
+
+    A jump lies between two successive readings that are not `bad`, so it may span a short gap.
+    """
+    trace = bridged(np.where(bad, np.nan, readings))
+    good_s = np.flatnonzero(~bad)
+    jumps = (np.diff(readings[good_s]) < -_JUMP_POINTS) & (np.diff(good_s) < _LONGEST_ARTEFACT_S)
+    spans = []
+    for before, start in zip(good_s[:-1][jumps], good_s[1:][jumps], strict=True):
+        recovered = trace[start : start + _LONGEST_ARTEFACT_S] > trace[before] - _RECOVERED_POINTS
+        length_s = recovered.argmax() if recovered.any() else len(recovered)
+        spans.append((start, start + length_s))
+    return mask_of(np.array(spans, np.intp).reshape(-1, 2), len(bad))
+
+
+def _desaturations_between(percent: Floats, start: int, end: int) -> list[tuple[int, int, float]]:
+    """List the onset, nadir and depth of each desaturation in one run of valid readings.
+
+    The search follows the latest peak until the trace has fallen from it, and then the nadir until
+    the trace turns upward. A desaturation that is still open at `end` has no known depth, and is
+    left out.
+    """
+    values = percent[start:end].tolist()
+    desaturations = []
     peak, nadir = 0, None
     for second, value in enumerate(values):
         if nadir is None:
             if value >= values[peak]:
                 peak = second
-            elif second - peak > _LOOK_BACK_S:
-                peak = max(range(second, second - _LOOK_BACK_S // 2, -1), key=values.__getitem__)
-            elif values[peak] - value >= _TURN:
+            elif second - peak > _OLDEST_PEAK_S:
+                # The search runs backward, so that the latest of equal readings is taken.
+                peak = max(range(second, second - _RECENT_PEAK_S, -1), key=values.__getitem__)
+            elif values[peak] - value >= _TURN_POINTS:
                 nadir = second
         elif value < values[nadir]:
             nadir = second
-        elif value - values[nadir] >= _TURN or second - nadir > _LOOK_BACK_S / 2:
-            if second - peak >= _SHORTEST_S:
+        elif value - values[nadir] >= _TURN_POINTS or second - nadir > _LONGEST_NADIR_S:
+            if second - peak >= _SHORTEST_DESATURATION_S:
                 drop = round(values[peak] - values[nadir], 1)
-                found.append((start + peak, start + nadir, max(drop, (drop + BLUR) // 1)))
+                # A depth within the tolerance of the next whole point counts as that point.
+                drop = max(drop, (drop + BLUR) // 1)
+                desaturations.append((start + peak, start + nadir, drop))
             peak, nadir = second, None
-    return found
+    return desaturations
