@@ -54,7 +54,7 @@ def derive_physiology(frames: Frames, settings: PhysiologySettings) -> Physiolog
         frames, bands_db, quality, rate, settings.breaths, over_heart=over_heart
     )
     unheard = np.repeat(ventilation.unheard, FRAMES_PER_TICK)[: len(quality.sound)]
-    quality = quality.with_unheard(unheard)
+    quality = quality.with_inaudible(unheard)
     rate = rate.where_heard(at_seconds(~unheard, len(times_s)))
     cycles = find_cycles(ventilation, rate.per_min, settings.breaths)
     breaths = classify_breaths(cycles, frames.sound, ventilation, settings.breaths)

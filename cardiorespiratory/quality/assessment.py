@@ -1,47 +1,56 @@
-"""Put the checks of both channels together."""
+"""Run the quality checks of both channels and give each frame its `Reason`.
+
+There are two passes, with the search for heartbeats between them. That search must skip dropouts
+and clipping (`check_samples`), and the check for a detached microphone needs the beats
+(`assess_quality`).
+"""
 
 import numpy as np
 
 from cardiorespiratory.frames.extraction import Frames, frame_count
 from cardiorespiratory.heart.beats import Beats
-from cardiorespiratory.quality.bend_contact import bend_off
-from cardiorespiratory.quality.disturbances import body_movement, foreign_sounds
-from cardiorespiratory.quality.reasons import Quality, QualitySettings, Reason, combine
-from cardiorespiratory.quality.samples import FLAT_BEND_S, FLAT_SOUND_S, sample_faults
-from cardiorespiratory.quality.sound_contact import sound_off
+from cardiorespiratory.quality.bend_contact import find_bend_sensor_off
+from cardiorespiratory.quality.disturbances import find_body_movement, find_foreign_sounds
+from cardiorespiratory.quality.reasons import Quality, QualitySettings, Reason, highest_reasons
+from cardiorespiratory.quality.samples import FLAT_BEND_S, FLAT_SOUND_S, find_sample_faults
+from cardiorespiratory.quality.sound_contact import find_microphone_off
 
 
 def check_samples(frames: Frames) -> Quality:
-    """Dropouts and clipping alone: enough to look for the heart, which the rest depends on."""
+    """Mark the dropouts and the clipping of each channel, and a missing channel as ABSENT."""
     size = frame_count(frames.duration_s)
-    absent = np.full(size, Reason.ABSENT, np.uint8)
-    return Quality(
-        combine(size, sample_faults(frames.sound.extremes, FLAT_SOUND_S))
-        if frames.sound
-        else absent,
-        combine(size, sample_faults(frames.bend.extremes, FLAT_BEND_S)) if frames.bend else absent,
-        bend_has_pulse=False,
-    )
+    sound_reasons = bend_reasons = np.full(size, Reason.ABSENT, np.uint8)
+    if frames.sound:
+        faults = find_sample_faults(frames.sound.extremes, FLAT_SOUND_S)
+        sound_reasons = highest_reasons(size, faults)
+    if frames.bend:
+        faults = find_sample_faults(frames.bend.extremes, FLAT_BEND_S)
+        bend_reasons = highest_reasons(size, faults)
+    return Quality(sound_reasons, bend_reasons, bend_has_pulse=False)
 
 
 def assess_quality(
-    frames: Frames, samples: Quality, beats: Beats, settings: QualitySettings
+    frames: Frames, sample_quality: Quality, beats: Beats, settings: QualitySettings
 ) -> Quality:
-    """Add lost contact and disturbances to the result of `check_samples`."""
-    size = len(samples.sound)
+    """Add detached sensors and disturbances to `sample_quality`, the result of `check_samples`.
+
+    Body movement found in the bending signal marks the sound too.
+    """
+    size = len(sample_quality.sound)
     sound_marks, bend_marks, has_pulse = {}, {}, False
-    heard = samples.sound
-    if frames.sound and heard.any():
-        off = sound_off(frames.sound, heard, beats, settings)
-        heard = heard & ~off
-        sound_marks = {**foreign_sounds(frames.sound, heard, settings), Reason.SENSOR_OFF: off}
-    if frames.bend and samples.bend.any():
-        off, has_pulse = bend_off(frames.bend, samples.bend, heard)
-        moving = body_movement(frames.bend, samples.bend & ~off, settings)
+    sound_present = sample_quality.sound
+    if frames.sound and sound_present.any():
+        off = find_microphone_off(frames.sound, sound_present, beats, settings)
+        sound_present = sound_present & ~off
+        sound_marks = find_foreign_sounds(frames.sound, sound_present, settings)
+        sound_marks[Reason.SENSOR_OFF] = off
+    if frames.bend and sample_quality.bend.any():
+        off, has_pulse = find_bend_sensor_off(frames.bend, sample_quality.bend, sound_present)
+        moving = find_body_movement(frames.bend, sample_quality.bend & ~off, settings)
         bend_marks = {Reason.SENSOR_OFF: off, Reason.MOVEMENT: moving}
         sound_marks[Reason.MOVEMENT] = moving | sound_marks.get(Reason.MOVEMENT, False)
     return Quality(
-        np.maximum(samples.sound_reasons, combine(size, sound_marks)),
-        np.maximum(samples.bend_reasons, combine(size, bend_marks)),
-        has_pulse,
+        sound_reasons=np.maximum(sample_quality.sound_reasons, highest_reasons(size, sound_marks)),
+        bend_reasons=np.maximum(sample_quality.bend_reasons, highest_reasons(size, bend_marks)),
+        bend_has_pulse=has_pulse,
     )

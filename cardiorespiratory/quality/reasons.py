@@ -1,4 +1,4 @@
-"""Why a channel cannot be used at a given moment."""
+"""The result of the quality checks, which is one reason a frame and channel, and their settings."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -11,12 +11,17 @@ from cardiorespiratory.numerics.series import Mask
 from cardiorespiratory.thresholds import Checked, number
 
 Reasons = NDArray[np.uint8]
+"""The value of a `Reason` at each step of a series."""
 
 LONGEST_APNEA_S = 150.0
+"""A longer stretch without breathing is a loss of signal. Chosen by hand during development."""
 
 
 class Reason(IntEnum):
-    """Where several apply, the highest is given."""
+    """The reason why a channel cannot be used in a frame, or GOOD if it can.
+
+    Where several apply, the highest is given. docs/methods.md lists the signs of each.
+    """
 
     GOOD = 0
     INAUDIBLE = 1
@@ -34,42 +39,51 @@ class Reason(IntEnum):
 
 @dataclass(frozen=True)
 class QualitySettings(Checked):
+    """The thresholds of the quality checks that a user may change.
+
+    The defaults were chosen by hand during development.
+    """
+
     movement_factor: float = number(2.2, 1.5, 20)
-    """Chest movement this many times that of the night's larger breaths is a body movement."""
+    """Chest movement this many times that of the hour's larger breaths is a body movement."""
     beat_prominence_db: float = number(10.0, 6, 20)
-    """How far a heart sound stands over the level around it. Peaks of hiss stay below."""
+    """How far a heart sound must rise over the level around it. Peaks of hiss stay below."""
     foreign_sound_db: float = number(10.0, 3, 40)
     """How far speech, an alarm or rubbing must rise over the background to be marked."""
 
 
 @dataclass(frozen=True)
 class Quality:
-    """One `Reason` a frame for each channel."""
+    """The signal quality of a recording: one `Reason` a frame for each channel."""
 
     sound_reasons: Reasons
     bend_reasons: Reasons
     bend_has_pulse: bool
-    """Whether the heart moves the bending sensor visibly, which it does not a belt."""
+    """Whether the heartbeat shows in the bending signal. In a belt's signal it does not."""
 
     @cached_property
     def sound(self) -> Mask:
-        """Where the sound is there, disturbed or not."""
+        """The frames in which the sound is present, whether disturbed or not."""
         return self.sound_reasons < Reason.SENSOR_OFF
 
     @cached_property
     def bend(self) -> Mask:
+        """The frames in which the bending signal is present, whether disturbed or not."""
         return self.bend_reasons < Reason.SENSOR_OFF
 
     @property
     def present(self) -> Mask:
+        """The frames in which at least one channel is present."""
         return self.sound | self.bend
 
-    def with_unheard(self, unheard: Mask) -> "Quality":
-        marked = np.maximum(self.sound_reasons, unheard * np.uint8(Reason.INAUDIBLE))
-        return Quality(marked, self.bend_reasons, self.bend_has_pulse)
+    def with_inaudible(self, inaudible: Mask) -> "Quality":
+        """Return a copy whose sound is INAUDIBLE in these frames, unless it has a higher reason."""
+        sound_reasons = np.maximum(self.sound_reasons, inaudible * np.uint8(Reason.INAUDIBLE))
+        return Quality(sound_reasons, self.bend_reasons, self.bend_has_pulse)
 
 
-def combine(size: int, marks: dict[Reason, Mask]) -> Reasons:
+def highest_reasons(size: int, marks: dict[Reason, Mask]) -> Reasons:
+    """Give each of `size` frames the highest reason that marks it, or GOOD if none does."""
     reasons = np.zeros(size, np.uint8)
     for reason in sorted(marks):
         reasons[marks[reason]] = reason
