@@ -55,7 +55,7 @@ def derive_physiology(frames: Frames, settings: PhysiologySettings) -> Physiolog
     )
     unheard = np.repeat(ventilation.unheard, FRAMES_PER_TICK)[: len(quality.sound)]
     quality = quality.with_inaudible(unheard)
-    rate = rate.where_heard(at_seconds(~unheard, len(times_s)))
+    rate = rate.where_audible(at_seconds(~unheard, len(times_s)))
     cycles = find_cycles(ventilation, rate.per_min, settings.breaths)
     breaths = classify_breaths(cycles, frames.sound, ventilation, settings.breaths)
     return Physiology(frames, quality, heart, rate, ventilation, breaths)
