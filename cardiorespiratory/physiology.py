@@ -53,7 +53,7 @@ def derive_physiology(frames: Frames, settings: PhysiologySettings) -> Physiolog
     ventilation = measure_ventilation(
         frames, bands_db, quality, rate, settings.breaths, over_heart=over_heart
     )
-    unheard = np.repeat(ventilation.unheard, FRAMES_PER_TICK)[: len(quality.sound)]
+    unheard = np.repeat(ventilation.inaudible, FRAMES_PER_TICK)[: len(quality.sound)]
     quality = quality.with_inaudible(unheard)
     rate = rate.where_audible(at_seconds(~unheard, len(times_s)))
     cycles = find_cycles(ventilation, rate.per_min, settings.breaths)
