@@ -1,4 +1,17 @@
-"""The paper's two heart rates, from the envelope of the heart sounds: the comb and the FFT peak."""
+"""Estimate the heart rate by the paper's two methods (section 3.1): FFT peak and harmonic comb.
+
+The FFT method takes the strongest oscillation of P_VL. The comb (the paper's equation 1) scores
+each rate by the power at its multiples. The comb's rate is also where the search for single beats
+in `sounds` starts.
+
+Departures from the paper:
+
+- The comb reads the spectrum, up to 8 Hz, of an envelope with a value every 32 ms. That separates
+  S1 from S2 better than P_VL up to 5 Hz.
+- Power between the comb's teeth counts against a rate; see `periodicity.comb_scores`.
+- The comb's rate is tracked through the night, and is carried over snores that mask the beats.
+- Neither method gives a rate where the comb's score is that of noise.
+"""
 
 import numpy as np
 from scipy import ndimage
@@ -7,6 +20,7 @@ from acquisition.recording import Floats
 from cardiorespiratory.frames.extraction import SoundFrames, at_seconds
 from cardiorespiratory.frames.measures import FRAME_S, TINY_POWER
 from cardiorespiratory.heart.settings import HeartSettings
+from cardiorespiratory.heart.tracking import RATE_GRID_RATIO, STEP_S
 from cardiorespiratory.numerics.periodicity import (
     band_spectra,
     comb_scores,
@@ -27,88 +41,163 @@ from cardiorespiratory.numerics.series import (
     smooth,
 )
 
-_ENVELOPE_S = FRAME_S / 2
-_COMB_WINDOW_S = 4.0  # short enough to follow the dip and rise around an apnea
-_COMB_BAND_HZ = (0.5, 8.0)
-_BEAT_DB = 11.0  # brief peaks of noise reach 9 dB, those of real heart clips 12 dB or more
+# The paper gives none of these numbers. Unless a comment names data, they were chosen by hand
+# during development.
+
+# The FFT method.
 _FFT_WINDOW_S = 8.0
+_FFT_PADDED_FRAMES = 512  # the window is padded to this length, for bins 1.8 bpm apart
+_FFT_TREND_S = 2  # the running mean over this time is subtracted from P_VL first
+
+# The envelope that the comb reads.
+_ENVELOPE_BACKGROUND_S = 2  # power is taken relative to its running median over this time
+_ENVELOPE_NORMALISING_S = 1.5  # over this time, the envelope gets zero mean and unit spread
+_MIN_ENVELOPE_SPREAD = 0.12  # in log units; mains hum ripples the envelope regularly, but by less
+_TINY_VARIANCE = 1e-6  # keeps the spread of a constant envelope above zero
+
+# The comb.
+_COMB_WINDOW_S = 4.0  # short enough to follow the fall and rise of the rate around an apnea
+_COMB_PADDED_STEPS = 256  # the window is padded to this length
+_COMB_BAND_HZ = (0.5, 8.0)
+
+# The comb's rate is tracked twice: near a resting rate, then near the first track's running median.
+# A pull is the score lost per squared octave from that rate, and an inertia per octave of change.
 _RESTING_BPM = 70.0
-_CONTEXT_S = 300
-_CLARITY_S = 21
-_LEAST_SPREAD = 0.12  # mains hum ripples the envelope regularly, but by less than this
-_LEAST_UNCOVERED = 0.1
+_FIRST_PULL, _FIRST_INERTIA = 0.1, 1.4
+_SECOND_PULL, _SECOND_INERTIA = 0.3, 1.0
+_CONTEXT_S = 300  # the time over which the usual rate and the usual level of the beats are taken
+
+# The clarity, which is the comb's mean score.
+_CLARITY_WINDOW_S = 21
+_MIN_UNMASKED_WEIGHT = 0.1  # making up for masked time raises the clarity tenfold at most
+
+# Whether a recording holds heart sounds at all.
+_LONGEST_HEART_SOUND_S = 0.3  # only shorter peaks count
+_PEAK_SMOOTHING_STEPS = 3
+_PEAK_WINDOW_S = 1.5  # the highest peak in this time is taken as a beat
+_MIN_BEAT_RISE_DB = 11.0  # brief peaks of noise reach 9 dB, those of real heart clips 12 dB or more
+
+# Whether a sustained sound masks the beats.
+_BEAT_LEVEL_WINDOW_S = 2  # long enough to hold a beat at 30 bpm
+_BEAT_LEVEL_QUANTILE = 0.3  # of those windows' peaks; low, so that snores do not set it
+_SUSTAINED_WINDOW_S = 0.7  # the running median over this time ignores heart sounds
+_BACKGROUND_WINDOW_S = 60
+_BACKGROUND_QUANTILE = 0.1  # of the sustained power
+_MASKING_POWER_RATIO = 4  # a masking sound is within 6 dB of the beats, and 6 dB over background
 
 
 def envelope_rates(
     sound: SoundFrames, usable: Mask, times_s: Floats, settings: HeartSettings
 ) -> tuple[Floats, Floats, Mask]:
-    """The comb's rate and the FFT's at `times_s`, and where they hold. `usable` is by frame.
+    """Estimate the heart rate of each second by the comb and by the FFT peak.
 
-    Departures from the paper: the comb reads a 32 ms envelope up to 8 Hz, which tells S1 from S2
-    better than P_VL up to 5 Hz, and its rate is tracked through the night.
+    Parameters
+    ----------
+    sound
+        The frames of the sound channel.
+    usable
+        For each frame, whether the sound can be used.
+    times_s
+        Each whole second of the recording, from 0.
+    settings
+        The range of rates to search, and the least clarity.
+
+    Returns
+    -------
+    comb_bpm, fft_bpm
+        A rate for every second, even where there is no heart sound.
+    clear
+        Whether the comb's score around each second is high enough for the rates to be believed.
     """
-    drowned = _drowned(sound.heart_power, usable)
-    # Where little of a window is left, its scores shrink and the track coasts.
-    left = smooth((~drowned).astype(np.float32), _COMB_WINDOW_S / FRAME_S)
-    uncovered = at_seconds(left, len(times_s)) ** 2
-    comb_bpm, score = _comb_rate(sound, usable & ~drowned, uncovered, times_s, settings)
-    heard = at_seconds(usable, len(times_s))
+    masked = _masked_frames(sound.heart_power, usable)
+    # Where most of a window is masked, its scores shrink, so that the track keeps its course.
+    unmasked_share = smooth((~masked).astype(np.float32), _COMB_WINDOW_S / FRAME_S)
+    weights = at_seconds(unmasked_share, len(times_s)) ** 2
+    comb_bpm, score = _comb_rate(sound, usable & ~masked, weights, times_s, settings)
+    usable_seconds = at_seconds(usable, len(times_s))
     clarity = np.full_like(score, np.nan)
-    clarity[heard] = running_mean(score[heard], _CLARITY_S)
-    if _has_beats(sound.heart_power, usable):  # else the loud sounds drown nothing
-        clarity[heard] /= np.maximum(running_mean(uncovered[heard], _CLARITY_S), _LEAST_UNCOVERED)
-    return comb_bpm, _fft_rate(sound, usable, times_s, settings), clarity >= settings.min_clarity
+    clarity[usable_seconds] = running_mean(score[usable_seconds], _CLARITY_WINDOW_S)
+    # Masked time is not held against the clarity, provided that there are beats to mask.
+    if _has_heart_sounds(sound.heart_power, usable):
+        clarity[usable_seconds] /= np.maximum(
+            running_mean(weights[usable_seconds], _CLARITY_WINDOW_S), _MIN_UNMASKED_WEIGHT
+        )
+    fft_bpm = _fft_rate(sound, usable, times_s, settings)
+    return comb_bpm, fft_bpm, clarity >= settings.min_clarity
 
 
 def _comb_rate(
-    sound: SoundFrames, usable: Mask, uncovered: Floats, times_s: Floats, settings: HeartSettings
+    sound: SoundFrames, usable: Mask, weights: Floats, times_s: Floats, settings: HeartSettings
 ) -> tuple[Floats, Floats]:
-    rates_bpm = rate_grid(settings.min_bpm, settings.max_bpm, 1.015)
+    """Track the rate with the best comb score, and return each second's rate and score.
 
-    def score(windows: Floats) -> Floats:
+    `usable` has one value a frame. `weights` scales the scores of each second.
+    """
+    rates_bpm = rate_grid(settings.min_bpm, settings.max_bpm, RATE_GRID_RATIO)
+
+    def score_rates(windows: Floats) -> Floats:
+        """Compute the comb score of each rate in each window of the envelope."""
         tapered = windows * hann(windows.shape[1])
-        return comb_scores(*band_spectra(tapered, _ENVELOPE_S, _COMB_BAND_HZ, 256), rates_bpm)
+        hertz, power = band_spectra(tapered, STEP_S, _COMB_BAND_HZ, _COMB_PADDED_STEPS)
+        return comb_scores(hertz, power, rates_bpm)
 
-    envelope = _beat_envelope(sound.heart_power, np.repeat(usable, 2))
-    scores = map_windows(envelope, _ENVELOPE_S, times_s, _COMB_WINDOW_S, score)
-    scores *= uncovered[:, None]
+    envelope = _normalised_envelope(sound.heart_power, np.repeat(usable, 2))
+    scores = map_windows(envelope, STEP_S, times_s, _COMB_WINDOW_S, score_rates)
+    scores *= weights[:, None]
     resting_bpm = np.full(len(times_s), _RESTING_BPM)
-    bpm, _ = track(scores, rates_bpm, resting_bpm, pull=0.1, inertia=1.4)
+    first_bpm, _ = track(scores, rates_bpm, resting_bpm, pull=_FIRST_PULL, inertia=_FIRST_INERTIA)
     # The minutes around each second then keep snoring from dragging the track an octave off.
-    return track(scores, rates_bpm, running_quantile(bpm, _CONTEXT_S), pull=0.3, inertia=1.0)
+    usual_bpm = running_quantile(first_bpm, _CONTEXT_S)
+    return track(scores, rates_bpm, usual_bpm, pull=_SECOND_PULL, inertia=_SECOND_INERTIA)
 
 
-def _has_beats(power: Floats, usable: Mask) -> bool:
-    """Whether most of the recording has brief, high peaks, which breath sound alone lacks."""
+def _has_heart_sounds(power: Floats, usable: Mask) -> bool:
+    """Decide whether most of the recording has brief, high peaks, which breath sound lacks.
+
+    `power` has two values a frame, and `usable` one.
+    """
     level_db = 10 * np.log10(power + np.float32(TINY_POWER))
-    brief_db = smooth(level_db - opening(level_db, 0.3 / _ENVELOPE_S), 3)
-    peaks_db = ndimage.maximum_filter1d(brief_db, odd(1.5 / _ENVELOPE_S))
-    return known_quantile(peaks_db[::2][usable]) > _BEAT_DB
+    brief_rise_db = smooth(
+        level_db - opening(level_db, _LONGEST_HEART_SOUND_S / STEP_S), _PEAK_SMOOTHING_STEPS
+    )
+    peaks_db = ndimage.maximum_filter1d(brief_rise_db, odd(_PEAK_WINDOW_S / STEP_S))
+    return known_quantile(peaks_db[::2][usable]) > _MIN_BEAT_RISE_DB
 
 
-def _drowned(power: Floats, usable: Mask) -> Mask:
-    """The frames in which a snore or a gasp is nearly as loud as the beats."""
+def _masked_frames(power: Floats, usable: Mask) -> Mask:
+    """Find the frames in which a sustained sound, such as a snore, is nearly as loud as the beats.
+
+    `power` has two values a frame, and `usable` one.
+    """
     power = np.where(usable, power[::2] + np.float32(TINY_POWER), np.nan)
-    peaks = ndimage.maximum_filter1d(bridged(power), odd(2 / FRAME_S))
-    beats = running_quantile(peaks, _CONTEXT_S / FRAME_S, 0.3)
-    sustained = running_quantile(power, 0.7 / FRAME_S)
-    background = running_quantile(sustained, 60 / FRAME_S, 0.1)
-    return (sustained > beats / 4) & (sustained > 4 * background)
+    peaks = ndimage.maximum_filter1d(bridged(power), odd(_BEAT_LEVEL_WINDOW_S / FRAME_S))
+    beat_power = running_quantile(peaks, _CONTEXT_S / FRAME_S, _BEAT_LEVEL_QUANTILE)
+    sustained = running_quantile(power, _SUSTAINED_WINDOW_S / FRAME_S)
+    background = running_quantile(sustained, _BACKGROUND_WINDOW_S / FRAME_S, _BACKGROUND_QUANTILE)
+    near_beats = sustained > beat_power / _MASKING_POWER_RATIO
+    return near_beats & (sustained > _MASKING_POWER_RATIO * background)
 
 
-def _beat_envelope(power: Floats, usable: Mask) -> Floats:
-    """Each sound's rise over its surroundings, scaled so that a loud noise weighs as one beat."""
+def _normalised_envelope(power: Floats, usable: Mask) -> Floats:
+    """Compute the log envelope of the heart sounds, with a local mean of 0 and a spread of 1.
+
+    A loud noise then weighs no more than one beat. The envelope is zero where it is unusable or
+    nearly flat. Both arguments have two values a frame.
+    """
     power = np.where(usable, power + np.float32(TINY_POWER), np.nan)
-    envelope = bridged(np.log1p(power / running_quantile(power, 2 / _ENVELOPE_S)))
-    envelope -= running_mean(envelope, 1.5 / _ENVELOPE_S)
-    spread = np.sqrt(np.abs(running_mean(np.square(envelope), 1.5 / _ENVELOPE_S)) + 1e-6)
+    envelope = bridged(np.log1p(power / running_quantile(power, _ENVELOPE_BACKGROUND_S / STEP_S)))
+    window_steps = _ENVELOPE_NORMALISING_S / STEP_S
+    envelope -= running_mean(envelope, window_steps)
+    # Rounding can make a running mean of squares slightly negative.
+    spread = np.sqrt(np.abs(running_mean(np.square(envelope), window_steps)) + _TINY_VARIANCE)
     envelope /= spread
-    envelope[~usable | (spread < _LEAST_SPREAD)] = 0
+    envelope[~usable | (spread < _MIN_ENVELOPE_SPREAD)] = 0
     return envelope
 
 
 def _fft_rate(sound: SoundFrames, usable: Mask, times_s: Floats, settings: HeartSettings) -> Floats:
+    """Find the rate of the strongest oscillation of P_VL, in dB, around each of `times_s`."""
     level_db = bridged(np.where(usable, sound.very_low_db, np.nan))
     band_hz = (settings.min_bpm / 60, settings.max_bpm / 60)
-    swing_db = level_db - running_mean(level_db, 2 / FRAME_S)
-    return peak_rates(swing_db, FRAME_S, times_s, _FFT_WINDOW_S, band_hz, 512)
+    oscillation_db = level_db - running_mean(level_db, _FFT_TREND_S / FRAME_S)
+    return peak_rates(oscillation_db, FRAME_S, times_s, _FFT_WINDOW_S, band_hz, _FFT_PADDED_FRAMES)

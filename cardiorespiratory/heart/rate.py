@@ -1,4 +1,9 @@
-"""The beats and the heart rate each second, from the sound or else from the pulse."""
+"""Run the steps that give the beats and the heart rate of each second (section 3.1 of the paper).
+
+There are two steps, because the assessment of signal quality lies between them and needs the
+beats. The first works on the sound. The second drops what that assessment rejects, and fills long
+gaps from the pulse in the bending signal.
+"""
 
 from dataclasses import dataclass
 
@@ -18,45 +23,104 @@ from cardiorespiratory.numerics.series import Mask, long_runs
 
 @dataclass(frozen=True)
 class Heart:
-    """The rates have one value a second, and NaN where they are unknown."""
+    """The beats, and the heart rate by each method: one value a second, NaN where unknown."""
 
     method: str
+    """The method that the settings choose: "beats", "comb" or "fft"."""
     beats: Beats
     beats_bpm: Floats
+    """The rate from the intervals between single beats."""
     comb_bpm: Floats
+    """The rate by the paper's harmonic comb."""
     fft_bpm: Floats
+    """The rate by the paper's FFT peak of P_VL."""
 
     @property
     def bpm(self) -> Floats:
-        """By the method that the settings choose."""
+        """The heart rate (the paper's f_C) by the chosen method."""
         return getattr(self, f"{self.method}_bpm")
 
 
 def hear_heart(
     sound: SoundFrames | None, usable: Mask, times_s: Floats, settings: HeartSettings
 ) -> Heart:
-    """`usable` has one value a frame."""
+    """Detect the beats and estimate the heart rate from the sound alone.
+
+    Parameters
+    ----------
+    sound
+        The frames of the sound channel, if there is one.
+    usable
+        For each frame, whether the sound is free of dropouts and clipping.
+    times_s
+        Each whole second of the recording, from 0.
+    settings
+        The method to report, and the limits of the search.
+
+    Returns
+    -------
+    Heart
+        It has no beats and no rates if there are under ten seconds of usable sound.
+    """
     if sound is None or usable.sum() * FRAME_S < MIN_SIGNAL_S:
-        return Heart(settings.method, Beats(), *[np.full(len(times_s), np.nan, np.float32)] * 3)
+        unknown = np.full(len(times_s), np.nan, np.float32)
+        return Heart(
+            method=settings.method,
+            beats=Beats(),
+            beats_bpm=unknown,
+            comb_bpm=unknown,
+            fft_bpm=unknown,
+        )
     comb_bpm, fft_bpm, clear = envelope_rates(sound, usable, times_s, settings)
     beats = find_heart_sounds(sound.heart_bands, np.repeat(usable, 2), comb_bpm, clear)
-    rates = (np.where(clear, bpm, np.nan) for bpm in (comb_bpm, fft_bpm))
-    return Heart(settings.method, beats, beats.rate_bpm(times_s), *rates)
+    return Heart(
+        method=settings.method,
+        beats=beats,
+        beats_bpm=beats.rate_bpm(times_s),
+        comb_bpm=np.where(clear, comb_bpm, np.nan),
+        fft_bpm=np.where(clear, fft_bpm, np.nan),
+    )
 
 
 def completed(
     heart: Heart, heard: Mask, bend: BendFrames | None, felt: Mask, settings: HeartSettings
 ) -> Heart:
-    """Keep what lies in `heard` frames, and fill the long gaps from the pulse in `felt` ones."""
-    times_s = np.arange(len(heart.bpm), dtype=np.float64)
+    """Drop the beats and rates in unusable sound, and fill long gaps from the bending signal.
+
+    Parameters
+    ----------
+    heart
+        The beats and rates from the sound alone.
+    heard
+        For each frame, whether the sound passed the assessment of signal quality.
+    bend
+        The frames of the bending channel, if there is one.
+    felt
+        For each frame, whether the bending signal is usable and shows a pulse.
+    settings
+        The limits of the search for the pulse.
+
+    Returns
+    -------
+    Heart
+        Pulses are added where the sound gives no rate for ten seconds or more. Where the beats
+        still give none, `beats_bpm` takes the comb's rate.
+    """
+    seconds = len(heart.bpm)
+    times_s = np.arange(seconds, dtype=np.float64)
     beats = heart.beats[heard.take((heart.beats.times_s / FRAME_S).astype(np.intp), mode="clip")]
-    known = at_seconds(heard, len(times_s))
-    gaps = long_runs(np.isnan(beats.rate_bpm(times_s)), MIN_SIGNAL_S)
-    if bend and (gaps & at_seconds(felt, len(times_s))).any():
+    sound_usable = at_seconds(heard, seconds)
+    in_gap = long_runs(np.isnan(beats.rate_bpm(times_s)), MIN_SIGNAL_S)
+    if bend and (in_gap & at_seconds(felt, seconds)).any():
         pulses = find_pulses(bend.position, felt, times_s, settings)
-        beats = Beats.joined(
-            [beats, pulses[gaps.take(pulses.times_s.astype(np.intp), mode="clip")]]
-        )
-    comb_bpm, fft_bpm = (np.where(known, bpm, np.nan) for bpm in (heart.comb_bpm, heart.fft_bpm))
-    bpm = np.where(known | gaps, beats.rate_bpm(times_s), np.nan)
-    return Heart(heart.method, beats, np.where(np.isnan(bpm), comb_bpm, bpm), comb_bpm, fft_bpm)
+        pulse_in_gap = in_gap.take(pulses.times_s.astype(np.intp), mode="clip")
+        beats = Beats.joined([beats, pulses[pulse_in_gap]])
+    comb_bpm = np.where(sound_usable, heart.comb_bpm, np.nan)
+    beats_bpm = np.where(sound_usable | in_gap, beats.rate_bpm(times_s), np.nan)
+    return Heart(
+        method=heart.method,
+        beats=beats,
+        beats_bpm=np.where(np.isnan(beats_bpm), comb_bpm, beats_bpm),
+        comb_bpm=comb_bpm,
+        fft_bpm=np.where(sound_usable, heart.fft_bpm, np.nan),
+    )

@@ -1,4 +1,4 @@
-"""The settings of the heart rate."""
+"""The settings that a user can change for the heart rate."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,16 @@ from cardiorespiratory.thresholds import Checked, choice, number
 
 @dataclass(frozen=True)
 class HeartSettings(Checked):
+    """The method and the limits of the heart rate.
+
+    The paper gives no limits. The defaults were chosen by hand during development.
+    """
+
     method: str = choice("beats", "comb", "fft")
-    """From the single beats; or the paper's harmonic comb, or its FFT peak of P_VL."""
+    """The rate that is reported: from single beats, the paper's comb, or its FFT peak of P_VL."""
     min_bpm: float = number(33.0, 30, 60)
-    """Below the dip of a trained sleeper's heart in an apnea."""
+    """The lowest rate searched. The default is below an athlete's slowed heart in an apnea."""
     max_bpm: float = number(180.0, 100, 240)
-    """Above the rise after an arousal."""
+    """The highest rate searched. The default is above the rise after an arousal."""
     min_clarity: float = number(0.28, 0, 1)
-    """Mean comb score under which the comb gives no rate. Noise reaches about 0.27."""
+    """The mean comb score under which the comb and FFT give no rate. Noise reaches about 0.27."""

@@ -1,10 +1,18 @@
-"""Find each first heart sound (S1), and the second (S2) that follows it.
+"""Find each beat in the sound: its first heart sound (S1), and the second (S2) that follows it.
 
-A beat is a pair of brief sounds a systole apart, of which the first lies lower in pitch. Where a
-snore covers a beat, the evidence is nil, and the pace of the beats around it places it.
+The paper stops at the heart rate. This step starts from the comb's rate, and gives the beats on
+which the default heart rate and its cyclic variation (CVHR) rest. It has four parts:
+
+1. Turn the heart envelope into evidence for a heart sound at each *step* of 32 ms.
+2. Score each step as an S1. A beat is a pair of brief sounds a systole apart, of which the first
+   lies lower in pitch.
+3. Choose the best sequence of beats, with `tracking`. Where a snore masks a beat, the evidence is
+   near zero, and the intervals of the beats around it place it.
+4. Reject the stretches in which these beats are only the peaks of noise.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -12,7 +20,7 @@ from scipy import ndimage
 from acquisition.recording import Floats
 from cardiorespiratory.frames.measures import TINY_POWER
 from cardiorespiratory.heart.beats import Beats
-from cardiorespiratory.heart.tracking import STEP_S, best_beats, sharpened_s
+from cardiorespiratory.heart.tracking import STEP_S, best_beat_steps, peak_times_s
 from cardiorespiratory.numerics.cores import in_threads
 from cardiorespiratory.numerics.series import (
     Indices,
@@ -23,124 +31,256 @@ from cardiorespiratory.numerics.series import (
     smooth,
 )
 
-_PIECE, _OVERLAP = 120_000, 2000  # steps: about an hour, and a minute
-_SYSTOLES = range(5, 17)  # steps
-_SYSTOLE_AT_60_S = 0.31  # it grows as the root of the period
-_MOST_SYSTOLE = 0.47  # of the period; in a faster heart, the pitch alone tells S1 from S2
 
-# These were chosen on every second clip of heart/, and on dubbed nights.
-_FLOOR_S, _FLOOR_QUANTILE = 0.5, 0.4
-_EVEN_STRENGTH = 0.5  # which argues neither for a sound nor against it
-_LOG_ODDS = 5.0  # for each unit of strength
-_PITCH_WEIGHT = 0.18
-_PASSES = ((0.05, 0.7, 0.25), (0.035, 1.0, 0.15))
-"""The spread of the systole in seconds, and the stiffness and leeway of the pace. The first pass
-starts from the comb's rate and the usual systole at that rate; the second from the first."""
+class _SearchPass(NamedTuple):
+    """How closely one search for beats keeps to the expected systole and interval."""
+
+    systole_sigma_s: float
+    """The standard deviation of the systole around the expected one."""
+    stiffness: float
+    """The scale of an interval's cost; see `best_beat_steps`."""
+    leeway: float
+    """The relative change of interval that is cheap; see `best_beat_steps`."""
 
 
-_NEAR, _FAR = 21, 601  # beats
-_OVER_NOISE_DB = 7.0  # the peaks that are picked in noise stand 4 to 6 dB over it
-_EVEN_PACE = 0.045  # change from one interval to the next; rubbing noise gives twice that
-_SURE_SHARE = 0.4
+# A night is searched in pieces of about an hour, with about a minute more on each side.
+_PIECE_STEPS, _OVERLAP_STEPS = 120_000, 2000
+
+# The beat finder's constants, from here on, were chosen on every second clip of the `heart` data
+# and on nights of resynthesised sound. See "What has not been validated" in docs/accuracy.md.
+
+# The expected interval.
+_COMB_MEDIAN_S = 15  # it starts from the median of the comb's rate over this time
+_SLOW_HEART_PERIODS = 2.5  # beats this many periods apart show that the comb took a multiple
+_MIN_SLOW_HEART_SHARE = 0.05  # a piece is searched again if more than this share of it is so
+
+# The floor of each band, and the power of a usual heart sound in it.
+_FLOOR_WINDOW_S, _FLOOR_QUANTILE = 0.5, 0.4
+_FLOOR_SMOOTHING_STEPS = 5
+_PEAK_WINDOW_S = 1.5  # the highest power in this time is taken as a heart sound
+_PEAK_STRIDE_STEPS = 16  # such a peak is read about every half second
+_USUAL_PEAK_COUNT, _USUAL_PEAK_QUANTILE = 120, 0.35  # the usual one, of about a minute's peaks
+
+# The strength of a sound, and the evidence that it gives. SNRs are ratios of powers.
+_MIN_USUAL_SNR = 4  # a usual heart sound is taken to be at least 6 dB over the floor
+_MAX_BAND_SNR = 30  # a band's weight grows with its SNR up to about 15 dB
+_TINY_SNR = 1e-6  # keeps the weights finite where there is no usable sound
+_MAX_STRENGTH = 1.2  # so that a loud noise counts little more than a heart sound
+_NEUTRAL_STRENGTH = 0.5  # argues neither for a heart sound nor against one
+_LOG_ODDS_PER_STRENGTH = 5.0
+_FULL_RELIABILITY_SNR_DB = 12  # with a lower SNR in the best band, the evidence is scaled down
+_MIN_RELIABILITY = 0.15
+
+# Distinguishing S1 from S2 by pitch. The tilt is the top band's log power less the others' mean.
+_TILT_WINDOW_S = 5  # a sound's tilt is compared with that of the sounds in this time
+_MAX_TILT = 1.5  # in natural log units, which is 6.5 dB
+_EVIDENCE_SHARE_PER_TILT = 0.18  # the share of a sound's evidence that a unit of tilt moves to S2
+_TINY_LOG_ODDS = 1e-3  # keeps the weighted mean of the tilt defined where there is no sound
+
+# The systole, from S1 to S2.
+_SYSTOLES_STEPS = range(5, 17)  # those searched: 0.16 to 0.51 s
+_SYSTOLE_AT_60_BPM_S = 0.31  # the expected one, which grows as the root of the period
+_MAX_SYSTOLE_PERIODS = 0.47  # beyond this it is half the period, and only pitch separates S1 and S2
+
+# The search. The first pass starts from the comb's rate and the usual systole at that rate, and
+# the second from the beats of the first.
+_SEARCH_PASSES = (
+    _SearchPass(systole_sigma_s=0.05, stiffness=0.7, leeway=0.25),
+    _SearchPass(systole_sigma_s=0.035, stiffness=1.0, leeway=0.15),
+)
+_MIN_BEATS = 3  # with fewer, the piece has none
+_SYSTOLE_MEDIAN_BEATS, _SYSTOLE_MEAN_BEATS = 31, 9  # a median, then a mean, give the next systole
+_PERIOD_MEDIAN_BEATS = 9  # and this median gives the next period
+_MIN_AUDIBLE_LOG_ODDS = 0.5  # a beat whose S1 and S2 both have less has the source `pace`
+
+# Distinguishing beats from the peaks of noise.
+_LOCAL_BEATS = 21  # a beat is judged by medians over this many
+_CONTEXT_BEATS = 601  # and by the share of confirmed beats among this many
+_MIN_RISE_DB = 7.0  # the peaks that are picked in noise rise 4 to 6 dB above it
+_MAX_REGULAR_CHANGE = 0.045  # of one interval to the next, in log units; rubbing gives twice that
+_LEVEL_SPREAD_MARGIN = 2.5  # a steady level clears _MIN_RISE_DB by this many times its spread
+_MIN_CONFIRMED_SHARE = 0.4  # of the beats in the context that rise far enough
 
 
 def find_heart_sounds(bands: Floats, usable: Mask, comb_bpm: Floats, comb_clear: Mask) -> Beats:
-    """The beats, where a heart is heard. `usable` is by step, and the comb's track by second."""
-    period_s = (60 / running_quantile(comb_bpm, 15)).astype(np.float32)
+    """Find the beats wherever heart sounds are audible.
 
-    def piece(first: int) -> Beats:
-        part = slice(max(0, first - _OVERLAP), min(len(usable), first + _PIECE + _OVERLAP))
-        seconds = (np.arange(part.start, part.stop) * STEP_S).astype(np.intp)
-        seconds = seconds.clip(max=len(period_s) - 1)
-        listen = partial(_beats, bands[:, part], usable[part], comb_clear[seconds])
-        found = listen(period_s[seconds])
-        if len(found) > _NEAR:
-            # The comb can take a very slow heart for a multiple, of which few beats are then real.
-            times_s = np.arange(len(seconds)) * STEP_S
-            own_s = np.interp(times_s, found.times_s, running_quantile(found.intervals_s, _NEAR))
-            if (slower := own_s > 2.5 * period_s[seconds]).mean() > 0.05:
-                found = listen(np.where(slower, own_s, period_s[seconds]))
-        found = found.later(part.start * STEP_S)
-        return found[(found.times_s / STEP_S + 0.5) // _PIECE == first // _PIECE]
+    Parameters
+    ----------
+    bands
+        Shape (3, steps): the power in each heart band, as in `SoundFrames.heart_bands`.
+    usable
+        For each step, whether the sound can be used.
+    comb_bpm
+        The comb's rate for every second.
+    comb_clear
+        For each second, whether the comb's score is above that of noise.
 
-    return Beats.joined(in_threads(partial(piece, at) for at in range(0, len(usable), _PIECE)))
-
-
-def _beats(bands: Floats, usable: Mask, comb_clear: Mask, period_s: Floats) -> Beats:
-    power = bands + np.float32(TINY_POWER)
-    strength, trust, rise_db = _strength(power, usable)
-    evidence = _LOG_ODDS * trust * (strength - _EVEN_STRENGTH) * usable
-    higher = _higher_pitch(power, evidence)
-    systole_s = _SYSTOLE_AT_60_S * np.sqrt(period_s)
-    systole_s = np.where(systole_s > _MOST_SYSTOLE * period_s, period_s / 2, systole_s)
-    steps = np.arange(len(usable))
-    for spread_s, stiffness, leeway in _PASSES:
-        second, systoles = _second_sounds(evidence + higher, systole_s, spread_s)
-        beats = best_beats(evidence - higher + second, period_s, stiffness, leeway)
-        if len(beats) < 3:
-            return Beats()
-        usual_s = running_mean(running_quantile(systoles[beats] * STEP_S, 31), 9)
-        systole_s = np.interp(steps, beats, usual_s).astype(np.float32)
-        period_s = np.interp(steps, beats[1:], running_quantile(np.diff(beats) * STEP_S, 9))
-    seconds = np.minimum(beats + systoles[beats], len(usable) - 1)
-    found = Beats(
-        sharpened_s(beats, strength),
-        np.where(evidence[seconds] > 0, systoles[beats] * STEP_S, np.nan),
-        np.where(usable[beats], np.maximum(rise_db[beats], rise_db[seconds]), np.nan),
-        np.where(np.maximum(evidence[beats], evidence[seconds]) > 0.5, "sound", "pace"),
-    )
-    levels_db = 10 * np.log10([power.take(beats + x, axis=1, mode="clip") for x in (-1, 0, 1)])
-    return found[_are_real(found, levels_db.max(axis=0), comb_clear[beats])]
-
-
-def _are_real(beats: Beats, levels_db: Floats, comb_clear: Mask) -> Mask:
-    """Any noise has peaks. A heart's stand out, and keep either their pace or their level."""
-    rises_db = running_quantile(beats.rises_db, _NEAR)
-    change = np.abs(np.diff(np.log(beats.intervals_s), prepend=np.nan))
-    usual_db = np.stack([running_quantile(band_db, _NEAR) for band_db in levels_db])
-    spread_db = running_quantile(np.abs(levels_db - usual_db).mean(axis=0), _NEAR)
-    alike = (running_quantile(change, _NEAR) < _EVEN_PACE) | (
-        rises_db - 2.5 * spread_db > _OVER_NOISE_DB
-    )
-    plain = (rises_db > _OVER_NOISE_DB) & np.isfinite(beats.rises_db)
-    sure, candidates = (
-        running_mean(x.astype(float), _FAR) for x in (plain & (alike | comb_clear), plain)
-    )
-    return plain & (sure > _SURE_SHARE * candidates)
-
-
-def _strength(power: Floats, usable: Mask) -> tuple[Floats, Floats, Floats]:
-    """From 0 for the floor to 1 for a usual heart sound; how far that can be trusted; and the rise.
-
-    Each band counts by how far the beats stand over its floor at that moment.
+    Returns
+    -------
+    Beats
+        Their source is `sound`, or `pace` for a masked beat.
     """
-    floor, beat = np.empty_like(power), np.empty_like(power)
-    for band, row in enumerate(power):
-        floor[band] = smooth(running_quantile(row, _FLOOR_S / STEP_S, _FLOOR_QUANTILE), 5)
-        peaks = np.where(usable, ndimage.maximum_filter1d(row, odd(1.5 / STEP_S)), np.nan)[::16]
-        beat[band] = np.nan_to_num(running_quantile(peaks, 120, 0.35)).repeat(16)[: len(row)]
-    margin = np.minimum(beat, 30 * floor) / floor + np.float32(1e-6)
-    size = np.maximum(np.sqrt(power) - np.sqrt(floor), 0) / np.sqrt(np.maximum(beat, 4 * floor))
-    weights = margin / margin.sum(axis=0)
-    strength = np.minimum((np.sqrt(size) * weights).sum(axis=0), 1.2)
-    trust = np.clip(np.log10(margin.max(axis=0)) / 1.2, 0.15, 1)
-    return strength, trust, 10 * (weights * (np.log10(power) - np.log10(floor))).sum(axis=0)
+    comb_period_s = (60 / running_quantile(comb_bpm, _COMB_MEDIAN_S)).astype(np.float32)
+
+    def beats_of_piece(first: int) -> Beats:
+        """Find the beats of the piece that starts at step `first`."""
+        start = max(0, first - _OVERLAP_STEPS)
+        end = min(len(usable), first + _PIECE_STEPS + _OVERLAP_STEPS)
+        seconds = (np.arange(start, end) * STEP_S).astype(np.intp)
+        seconds = seconds.clip(max=len(comb_period_s) - 1)
+        search = partial(_search_beats, bands[:, start:end], usable[start:end], comb_clear[seconds])
+        period_s = comb_period_s[seconds]
+        beats = search(period_s)
+        if len(beats) > _LOCAL_BEATS:
+            # The comb can take a very slow heart for a multiple of its rate. The beats that are
+            # found are then much further apart than expected, and their own interval is better.
+            own_period_s = np.interp(
+                np.arange(len(seconds)) * STEP_S,
+                beats.times_s,
+                running_quantile(beats.intervals_s, _LOCAL_BEATS),
+            )
+            much_slower = own_period_s > _SLOW_HEART_PERIODS * period_s
+            if much_slower.mean() > _MIN_SLOW_HEART_SHARE:
+                beats = search(np.where(much_slower, own_period_s, period_s))
+        beats = beats.later(start * STEP_S)
+        # A beat in the overlap belongs to the piece that holds its nearest step.
+        piece_of_beat = (beats.times_s / STEP_S + 0.5) // _PIECE_STEPS
+        return beats[piece_of_beat == first // _PIECE_STEPS]
+
+    jobs = (partial(beats_of_piece, first) for first in range(0, len(usable), _PIECE_STEPS))
+    return Beats.joined(in_threads(jobs))
 
 
-def _higher_pitch(power: Floats, evidence: Floats) -> Floats:
-    """Log odds for S2 against S1: how much higher a sound lies than those of the seconds around."""
+def _search_beats(bands: Floats, usable: Mask, comb_clear: Mask, period_s: Floats) -> Beats:
+    """Find the beats of one piece, given the expected period. All arguments are by step."""
+    power = bands + np.float32(TINY_POWER)
+    strength, reliability, rise_db = _sound_strength(power, usable)
+    evidence = _LOG_ODDS_PER_STRENGTH * reliability * (strength - _NEUTRAL_STRENGTH) * usable
+    favours_s2 = _pitch_evidence_for_s2(power, evidence)
+    systole_s = _SYSTOLE_AT_60_BPM_S * np.sqrt(period_s)
+    systole_s = np.where(systole_s > _MAX_SYSTOLE_PERIODS * period_s, period_s / 2, systole_s)
+    steps = np.arange(len(usable))
+    for search in _SEARCH_PASSES:
+        s2_evidence, systole_steps = _best_s2(
+            evidence + favours_s2, systole_s, search.systole_sigma_s
+        )
+        s1 = best_beat_steps(
+            evidence - favours_s2 + s2_evidence, period_s, search.stiffness, search.leeway
+        )
+        if len(s1) < _MIN_BEATS:
+            return Beats()
+        usual_systole_s = running_mean(
+            running_quantile(systole_steps[s1] * STEP_S, _SYSTOLE_MEDIAN_BEATS), _SYSTOLE_MEAN_BEATS
+        )
+        systole_s = np.interp(steps, s1, usual_systole_s).astype(np.float32)
+        period_s = np.interp(
+            steps, s1[1:], running_quantile(np.diff(s1) * STEP_S, _PERIOD_MEDIAN_BEATS)
+        )
+    s2 = np.minimum(s1 + systole_steps[s1], len(usable) - 1)
+    audible = np.maximum(evidence[s1], evidence[s2]) > _MIN_AUDIBLE_LOG_ODDS
+    beats = Beats(
+        times_s=peak_times_s(s1, strength),
+        systoles_s=np.where(evidence[s2] > 0, systole_steps[s1] * STEP_S, np.nan),
+        rises_db=np.where(usable[s1], np.maximum(rise_db[s1], rise_db[s2]), np.nan),
+        sources=np.where(audible, "sound", "pace"),
+    )
+    power_around_s1 = [power.take(s1 + shift, axis=1, mode="clip") for shift in (-1, 0, 1)]
+    s1_levels_db = (10 * np.log10(power_around_s1)).max(axis=0)
+    return beats[_are_heart_sounds(beats, s1_levels_db, comb_clear[s1])]
+
+
+def _are_heart_sounds(beats: Beats, levels_db: Floats, comb_clear: Mask) -> Mask:
+    """Decide which beats are heart sounds, since the search finds a sequence in any noise too.
+
+    A beat is *prominent* if the beats around it rise well above the background. It is *confirmed*
+    if they also keep their interval or their level, or if the comb finds a clear rate. Prominent
+    beats are kept where enough of them are confirmed. `levels_db` has the shape (bands, beats).
+    """
+    rises_db = running_quantile(beats.rises_db, _LOCAL_BEATS)
+    prominent = (rises_db > _MIN_RISE_DB) & np.isfinite(beats.rises_db)
+
+    interval_change = np.abs(np.diff(np.log(beats.intervals_s), prepend=np.nan))
+    regular = running_quantile(interval_change, _LOCAL_BEATS) < _MAX_REGULAR_CHANGE
+
+    usual_db = np.stack([running_quantile(band_db, _LOCAL_BEATS) for band_db in levels_db])
+    spread_db = running_quantile(np.abs(levels_db - usual_db).mean(axis=0), _LOCAL_BEATS)
+    steady_level = rises_db - _LEVEL_SPREAD_MARGIN * spread_db > _MIN_RISE_DB
+
+    confirmed = prominent & (regular | steady_level | comb_clear)
+    confirmed_share = running_mean(confirmed.astype(float), _CONTEXT_BEATS)
+    prominent_share = running_mean(prominent.astype(float), _CONTEXT_BEATS)
+    return prominent & (confirmed_share > _MIN_CONFIRMED_SHARE * prominent_share)
+
+
+def _sound_strength(power: Floats, usable: Mask) -> tuple[Floats, Floats, Floats]:
+    """Compare the sound at each step with a usual heart sound.
+
+    Each band counts by its SNR: how far a usual heart sound stands over its floor at that moment.
+    So a band that a snore fills counts little.
+
+    Returns
+    -------
+    strength
+        0 at the floor, and about 1 for a usual heart sound.
+    reliability
+        Up to 1; less where even the best band is masked.
+    rise_db
+        How far the sound rises above the floor.
+    """
+    floor, usual = np.empty_like(power), np.empty_like(power)
+    for band, band_power in enumerate(power):
+        floor[band] = smooth(
+            running_quantile(band_power, _FLOOR_WINDOW_S / STEP_S, _FLOOR_QUANTILE),
+            _FLOOR_SMOOTHING_STEPS,
+        )
+        usual[band] = _usual_heart_sound_power(band_power, usable)
+    snr = np.minimum(usual, _MAX_BAND_SNR * floor) / floor + np.float32(_TINY_SNR)
+    # The amplitude over the floor, as a share of a usual heart sound's.
+    amplitude = np.maximum(np.sqrt(power) - np.sqrt(floor), 0)
+    amplitude /= np.sqrt(np.maximum(usual, _MIN_USUAL_SNR * floor))
+    weights = snr / snr.sum(axis=0)
+    strength = np.minimum((np.sqrt(amplitude) * weights).sum(axis=0), _MAX_STRENGTH)
+    reliability = np.clip(
+        np.log10(snr.max(axis=0)) / (_FULL_RELIABILITY_SNR_DB / 10), _MIN_RELIABILITY, 1
+    )
+    rise_db = 10 * (weights * (np.log10(power) - np.log10(floor))).sum(axis=0)
+    return strength, reliability, rise_db
+
+
+def _usual_heart_sound_power(band_power: Floats, usable: Mask) -> Floats:
+    """Estimate the peak power of a usual heart sound in one band, at each step; 0 if unknown."""
+    peaks = ndimage.maximum_filter1d(band_power, odd(_PEAK_WINDOW_S / STEP_S))
+    peaks = np.where(usable, peaks, np.nan)[::_PEAK_STRIDE_STEPS]
+    usual = np.nan_to_num(running_quantile(peaks, _USUAL_PEAK_COUNT, _USUAL_PEAK_QUANTILE))
+    return usual.repeat(_PEAK_STRIDE_STEPS)[: len(band_power)]
+
+
+def _pitch_evidence_for_s2(power: Floats, evidence: Floats) -> Floats:
+    """Compute the log odds that the sound at each step is an S2 and not an S1, from its pitch.
+
+    They are positive for a sound that lies higher than the heart sounds in the seconds around it.
+    """
     low, middle, high = np.log(power)
-    tilt, weight, size = high - (low + middle) / 2, np.maximum(evidence, 0) + 1e-3, 5 / STEP_S
-    tilt -= running_mean(tilt * weight, size) / running_mean(weight, size)
-    return _PITCH_WEIGHT * np.clip(tilt, -1.5, 1.5) * weight
+    tilt = high - (low + middle) / 2
+    weight = np.maximum(evidence, 0) + _TINY_LOG_ODDS
+    window_steps = _TILT_WINDOW_S / STEP_S
+    tilt -= running_mean(tilt * weight, window_steps) / running_mean(weight, window_steps)
+    return _EVIDENCE_SHARE_PER_TILT * np.clip(tilt, -_MAX_TILT, _MAX_TILT) * weight
 
 
-def _second_sounds(evidence: Floats, systole_s: Floats, spread_s: float) -> tuple[Floats, Indices]:
-    """For an S1 at each step: the evidence of its best S2, and how many steps later that is."""
-    padded = np.pad(evidence, (0, _SYSTOLES[-1]))
-    best, systoles = np.full_like(evidence, -np.inf), np.zeros(len(evidence), np.intp)
-    for lag in _SYSTOLES:
-        option = padded[lag:][: len(best)] - np.square((lag * STEP_S - systole_s) / spread_s) / 2
-        np.putmask(systoles, option > best, lag)
-        np.maximum(best, option, out=best)
-    return best, systoles
+def _best_s2(evidence: Floats, systole_s: Floats, sigma_s: float) -> tuple[Floats, Indices]:
+    """Find the best S2 for an S1 at each step: its score, and how many steps later it comes.
+
+    The score is the `evidence` for an S2, less a Gaussian penalty for a systole that differs from
+    the expected `systole_s`.
+    """
+    size = len(evidence)
+    padded = np.pad(evidence, (0, _SYSTOLES_STEPS[-1]))
+    best_score = np.full_like(evidence, -np.inf)
+    best_lag = np.zeros(size, np.intp)
+    for lag in _SYSTOLES_STEPS:
+        score = padded[lag : lag + size] - np.square((lag * STEP_S - systole_s) / sigma_s) / 2
+        np.putmask(best_lag, score > best_score, lag)
+        np.maximum(best_score, score, out=best_score)
+    return best_score, best_lag
