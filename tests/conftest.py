@@ -30,8 +30,13 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
+    """pytest also reports an expected failure as skipped. That passes, if its test did run."""
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    expected = hasattr(report, "wasxfail") and report.skipped
+    ran = expected and not call.excinfo.errisinstance(pytest.xfail.Exception)
+    if report.skipped and not ran and os.environ.get("CI"):
+        if expected:
+            del report.wasxfail  # or the failure would not reach the exit status
         report.outcome = "failed"
         report.longrepr = f"No test may skip in CI: {report.longrepr}"
     return report
