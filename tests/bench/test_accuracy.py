@@ -1,97 +1,347 @@
-"""Every target of accuracy in the docs, measured by the code behind `chestspot bench validate`."""
+"""Every target of accuracy in the docs, measured by the code behind `chestspot bench validate`.
+
+A target is either in `MET` or in `MISSES`. When a miss is mended, its expected failure fails: move
+its name to `MET`, and take the bold off its figure in the docs.
+"""
 
 import math
-from dataclasses import replace
+import pickle
+import traceback
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 
 import pytest
+from filelock import FileLock, Timeout
 
 from bench.figure import Figure
-from bench.validation import companion_cohorts
 from bench.validation.beats import beat_figures
+from bench.validation.companion_cohorts import (
+    direction_figures,
+    obstruction_figures,
+    post_apnea_figures,
+)
 from bench.validation.scorings import scripted_figures
 from bench.validation.simulated import type_figures
 from bench.validation.suite import GROUPS
 
-SHORT_OF_TARGET = {
-    "Beat F1, every second clip, on which nothing was chosen": {"low": 0.945},
-    "Clips at a multiple or a fraction of their rate": {"high": 1},
-    "Inconclusive, %, belt and dubbed": {"high": 50},
-    "Others called likely, of 8 nights, the same with the oximeter": {"high": 1},
-    "RDI of b01 (scored 0.24), dubbed": {"high": 7.5},
-    "Mean RDI error of 8 nights, dubbed": {"high": 11.5},
+
+@dataclass(frozen=True)
+class Measurement:
+    """Figures that one process makes together, once in a run."""
+
+    name: str
+    figures: Callable[[Path | None], Iterable[Figure]]
+    slow: bool = False
+    needs_data: bool = True
+
+    def case(self, *values, label="", marks=()):
+        marks = [*marks, *[pytest.mark.slow] * self.slow]
+        return pytest.param(self, *values, marks=marks, id=f"{self.name} {label}".strip())
+
+
+def group(name, **options):
+    return Measurement(name, GROUPS[name], **options)
+
+
+def full_size(name, **options):
+    """A group that also has a sample. `-k "not full_size"` leaves these out."""
+    return Measurement(f"{name} full_size", GROUPS[name], slow=True, **options)
+
+
+def small_cohort(name, figures, *size):
+    return Measurement(f"{name} small cohort", lambda data: figures(*size), needs_data=False)
+
+
+def real_nights(data):
+    """These groups share their fits."""
+    for name in ("verdicts", "belts", "dubbed", "oximeter"):
+        yield from GROUPS[name](data)
+
+
+HEART, BREATH, BEATS = group("heart"), group("breath"), full_size("beats")
+REAL_NIGHTS = Measurement("real nights", real_nights, slow=True)
+
+_BEATS = [
+    "Heart rate within 5 bpm at real beat times, % of seconds",
+    "Heart's pattern: % of nights at 15 or more flagged",
+]
+_MINUTES = "Heart's pattern: minutes right, %"
+_TYPES = ["Central told from obstructive, %, real timelines"]
+_POST_APNEA = [
+    "Episode classes, patient left out, balanced %",
+    "Episode classes, shuffled labels, balanced % (chance 20)",
+    "New sleeper, periods that are apneas, %",
+]
+_OBSTRUCTION = [
+    "Severity, ten fold, one-vs-one, balanced %",
+    "Severity, ten fold, one-vs-all, balanced %",
+    "Severity, leave one patient out, one-vs-one, balanced %",
+    "Severity, leave one patient out, one-vs-all, balanced %",
+    "Severity, shuffled labels, balanced % (chance 33)",
+    "Severity, new sleeper, balanced %",
+]
+_DIRECTIONS = ["True expirations by sound alone, %", "True expirations by bending, %"]
+
+MET = {
+    HEART: ["Heart rate within 5 bpm, % of clips", "Beat F1, mean of all clips"],
+    BREATH: ["Respiratory rate within 2/min, % of clips", "False events in paced breathing"],
+    group("snoring"): ["Snoring against breathing, mean % right"],
+    group("lungs"): [
+        "Patients' files not taken as sound, of 56",
+        "Coughs and speech called snoring, %",
+    ],
+    group("pauses"): [
+        "Pauses found, % of 15, the examples",
+        "Other events, the examples",
+        "Pauses found, % of 120, in stethoscope breathing",
+        "Other events, in stethoscope breathing",
+        "Pauses found, % of 144, with chokes, in snoring",
+        "Pauses found, % of 144, with automatic gain, in snoring",
+    ],
+    group("scorings"): ["Scorings read exactly, of 30"],
+    group("snore-bands"): ["Snoring in which nothing is taken for a beep, % of clips"],
+    group("episodes"): ["Snoring against other sounds, balanced % of clips"],
+    group("phases"): ["Number of breaths within two, % of clips"],
+    REAL_NIGHTS: [
+        "Patients called unlikely, of 9 nights, belt and dubbed",
+        "Others called likely, of 13 nights, belt and dubbed",
+        "Interval holds the scored index, %, belt and dubbed",
+        "Patients called unlikely, of 8 nights, the same with the oximeter",
+        "Inconclusive, %, the same with the oximeter",
+        "Interval holds the scored index, %, the same with the oximeter",
+        "Their scored events with a candidate, %, belt",
+        "RDI of c01 (scored 0), dubbed",
+        "RDI of c03 (scored 0), dubbed",
+        "Event F1 of the patients, dubbed",
+        "Their scored events with a candidate, %, dubbed",
+        "RDI of p4 (scored 40.2), belt with the oximeter",
+        "Event F1 of the patients, belt with the oximeter",
+        "RDI of p4 (scored 40.2), dubbed with the oximeter",
+        "Event F1 of the patients, dubbed with the oximeter",
+    ],
+    group("unheard", slow=True): [
+        "Recordings with an RDI, of 48 with heart sounds alone",
+        "Recordings with a respiratory rate, of 48 with heart sounds alone",
+    ],
+    group("sensor-off", slow=True): [
+        f"{figure}, {channels}"
+        for figure in ("Events while the sensor is off", "Worst error of the time left out, s")
+        for channels in ("both channels", "sound alone", "belt alone")
+    ],
+    group("noises", slow=True): [
+        f"Change of RDI from bedroom noises, {night}" for night in ("a01", "a03", "c01")
+    ],
+    group("sleepers", slow=True, needs_data=False): [
+        "Event F1",
+        "Found and typed right, % of obstructive",
+        "Found and typed right, % of central",
+        "Found and typed right, % of mixed",
+        "Found and typed right, % of hypopnea",
+    ],
+    group("shallow", slow=True, needs_data=False): ["Shallow hypopneas, % found"],
+    group("clock", slow=True): [
+        f"Worst error of the clock, s, {events} an hour, {span}"
+        for events in (12, 75)
+        for span in ("whole night", "two hours")
+    ],
+    BEATS: [*_BEATS, "Heart's pattern: healthy nights flagged, of 15"],
+    full_size("types"): _TYPES,
+    full_size("scripted"): ["Scripted nights that failed", "ICC(A,1) of 24 scripted nights"],
+    full_size("post-apnea", needs_data=False): _POST_APNEA,
+    full_size("obstruction", needs_data=False): _OBSTRUCTION,
+    full_size("directions", needs_data=False): _DIRECTIONS,
 }
-"""The misses that docs/accuracy.md publishes, each held where it stands."""
+
+SAMPLES = {
+    Measurement("beats every eighth night", partial(beat_figures, every=8), slow=True): [
+        *_BEATS,
+        _MINUTES,
+        "Heart's pattern: healthy nights flagged, of 2",
+    ],
+    Measurement("types every fourth night", partial(type_figures, every=4), slow=True): _TYPES,
+    Measurement("scripted every sixth night", partial(scripted_figures, every=6), slow=True): [
+        "Scripted nights that failed",
+        "ICC(A,1) of 4 scripted nights",
+    ],
+    small_cohort("post-apnea", post_apnea_figures, 3, 1200): _POST_APNEA,
+    small_cohort("obstruction", obstruction_figures, 3, 360): _OBSTRUCTION,
+    small_cohort("directions", direction_figures, 2): _DIRECTIONS,
+}
 
 
-def check(figures, targets):
-    held = [replace(x, **SHORT_OF_TARGET.get(x.name, {})) for x in figures if x.met is not None]
-    assert len(held) == targets
-    assert [figure for figure in held if not figure.met] == []
+@dataclass(frozen=True)
+class Miss:
+    measurement: Measurement
+    name: str
+    published: str
+    low: float | None = None
+    """With `high`, the bounds that hold the figure where it stands."""
+    high: float | None = None
 
 
-def slow(*values):
-    return pytest.param(*values, marks=pytest.mark.slow)
+MISSES = [
+    Miss(
+        HEART,
+        "Beat F1, every second clip, on which nothing was chosen",
+        "0.948, against a target of 0.95",
+        low=0.947,
+    ),
+    Miss(
+        BREATH,
+        "Clips at a multiple or a fraction of their rate",
+        "1, against a target of 0",
+        high=1,
+    ),
+    Miss(
+        REAL_NIGHTS,
+        "Inconclusive, %, belt and dubbed",
+        "50%, against a target of a third at most",
+        high=50,
+    ),
+    Miss(
+        REAL_NIGHTS,
+        "Others called likely, of 8 nights, the same with the oximeter",
+        "1 of 8, against a target of 0",
+        high=1,
+    ),
+    Miss(REAL_NIGHTS, "RDI of b01 (scored 0.24), dubbed", "6.8, against a target under 5", high=7),
+    Miss(REAL_NIGHTS, "Mean RDI error of 8 nights, dubbed", "10.8, against a target of 9", high=11),
+    Miss(BEATS, _MINUTES, "81.1%, against a target of 82%", low=81),
+]
+
+
+# Measuring once
+
+
+def measure_once(measurement, data, folder, *, wait=True):
+    """The figures, or the traceback of what went wrong. The workers of a run share `folder`."""
+    path = folder / f"{measurement.name}.figures"
+    with FileLock(f"{path}.lock", timeout=-1 if wait else 0):
+        if not path.exists():
+            try:
+                outcome = list(measurement.figures(data))
+            except Exception:
+                outcome = traceback.format_exc()
+            path.write_bytes(pickle.dumps(outcome))
+        return pickle.loads(path.read_bytes())
+
+
+def measured(measurement, data, folder, others=()):
+    """While another worker is at this measurement, this one takes on `others`."""
+    for other in others:
+        with suppress(Timeout):
+            measure_once(measurement, data, folder, wait=False)
+            break
+        with suppress(Timeout):
+            measure_once(other, data, folder, wait=False)
+    outcome = measure_once(measurement, data, folder)
+    if isinstance(outcome, str):
+        pytest.fail(outcome, pytrace=False)
+    return outcome
+
+
+@pytest.fixture
+def figures(measurement, request, tmp_path_factory):
+    data = request.getfixturevalue("data") if measurement.needs_data else None
+    base = tmp_path_factory.getbasetemp()
+    folder = base.parent if hasattr(request.config, "workerinput") else base
+    selected = [
+        item.callspec.params["measurement"]
+        for item in request.session.items
+        if item.path == request.path and "figures" in item.fixturenames
+    ]
+    others = [x for x in dict.fromkeys(selected) if data or not x.needs_data]
+    return measured(measurement, data, folder, others)
+
+
+def find(figures, name):
+    """Its failures are no AssertionError, so that none passes for an expected one."""
+    found = [figure for figure in figures if figure.name == name]
+    if len(found) != 1 or found[0].met is None or math.isnan(found[0].value):
+        pytest.fail(f"Expected one figure {name!r} with a value and a target, and got {found}")
+    return found[0]
+
+
+def check(figures, names, missed=()):
+    assert sorted(x.name for x in figures if x.met is not None) == sorted([*names, *missed])
+    assert [x for x in figures if x.name in names and not x.met] == []
+
+
+# The targets
+
+
+@pytest.mark.parametrize(("measurement", "names"), [x.case(MET[x]) for x in MET])
+def test_the_targets_published_as_met_are_met(measurement, names, figures):
+    check(figures, names, [miss.name for miss in MISSES if miss.measurement is measurement])
+
+
+def expected_failure(miss):
+    reason = f"Published as missed: {miss.published}"
+    mark = pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason)
+    return miss.measurement.case(miss, label=miss.name, marks=[mark])
+
+
+@pytest.mark.parametrize(("measurement", "miss"), [expected_failure(x) for x in MISSES])
+def test_the_target_is_met(miss, figures):
+    assert find(figures, miss.name).met
 
 
 @pytest.mark.parametrize(
-    ("group", "targets"),
-    [
-        ("heart", 3),
-        ("breath", 3),
-        ("snoring", 1),
-        ("lungs", 2),
-        ("pauses", 6),
-        ("scorings", 1),
-        ("snore-bands", 1),
-        ("episodes", 1),
-        ("phases", 1),
-        slow("unheard", 2),
-        slow("sensor-off", 6),
-        slow("noises", 3),
-        slow("sleepers", 5),
-        slow("shallow", 1),
-        slow("clock", 4),
-    ],
+    ("measurement", "miss"), [x.measurement.case(x, label=x.name) for x in MISSES]
 )
-def test_the_group_meets_its_targets(group, targets, request):
-    data = None if group in ("sleepers", "shallow") else request.getfixturevalue("data")
-    check(GROUPS[group](data), targets)
+def test_a_figure_that_falls_short_gets_no_worse(miss, figures):
+    assert replace(find(figures, miss.name), low=miss.low, high=miss.high).met
 
 
-@pytest.mark.slow
-def test_real_nights_with_each_person_left_out(data):
-    """In one test, because the groups share their fits."""
-    for group, targets in {"verdicts": 8, "belts": 1, "dubbed": 6, "oximeter": 4}.items():
-        check(GROUPS[group](data), targets)
+@pytest.mark.parametrize(("measurement", "names"), [x.case(SAMPLES[x]) for x in SAMPLES])
+def test_a_sample_shows_no_regression(names, figures):
+    """A sample borrows its bounds from the targets, but only the full size can meet those."""
+    check(figures, names)
 
 
-@pytest.mark.slow
-def test_every_eighth_night_of_real_beats(data):
-    check(beat_figures(data, every=8), 4)
-
-
-@pytest.mark.slow
-def test_central_is_told_from_obstructive_on_real_timelines(data):
-    check(type_figures(data, every=4), 1)
-
-
-@pytest.mark.slow
-def test_every_sixth_scripted_night_through_cohort(data):
-    check(scripted_figures(data, every=6), 2)
-
-
-@pytest.mark.parametrize(
-    ("measure", "size", "targets"),
-    [
-        (companion_cohorts.post_apnea_figures, (3, 1200), 3),
-        (companion_cohorts.obstruction_figures, (3, 360), 6),
-        (companion_cohorts.direction_figures, (2,), 2),
-    ],
-)
-def test_a_small_simulated_cohort_meets_the_companion_targets(measure, size, targets):
-    check(measure(*size), targets)
+# The tests' own tools
 
 
 def test_a_figure_outside_its_target_or_unknown_is_not_met():
     verdicts = [Figure("x", "real", value, low=1, high=2).met for value in (0, 1, 3, math.nan)]
     assert verdicts == [False, True, False, False]
+
+
+@pytest.mark.parametrize(
+    "figure",
+    [Figure("y", "real", 0, low=1), Figure("x", "real", 0), Figure("x", "real", math.nan, low=1)],
+    ids=["renamed", "unbounded", "unknown"],
+)
+def test_a_lost_figure_is_no_expected_failure(figure):
+    with pytest.raises(pytest.fail.Exception):
+        find([figure], "x")
+
+
+def test_a_broken_measurement_is_no_expected_failure_and_is_not_repeated(tmp_path):
+    calls = []
+
+    def broken(data):
+        calls.append(data)
+        raise AssertionError("no periods")
+
+    for _ in range(2):
+        with pytest.raises(pytest.fail.Exception, match="no periods"):
+            measured(Measurement("x", broken), None, tmp_path)
+    assert len(calls) == 1
+
+
+def test_a_worker_measures_something_else_while_it_waits(tmp_path):
+    def meanwhile(data):
+        busy.release()
+        return [Figure("y", "real", 2)]
+
+    wanted = Measurement("x", lambda data: [Figure("x", "real", 1)])
+    needless = Measurement("z", lambda data: [])
+    busy = FileLock(tmp_path / "x.figures.lock")
+    busy.acquire()
+    others = [wanted, Measurement("y", meanwhile), needless]
+    assert measured(wanted, None, tmp_path, others) == [Figure("x", "real", 1)]
+    assert sorted(path.stem for path in tmp_path.glob("*.figures")) == ["x", "y"]
