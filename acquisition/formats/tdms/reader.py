@@ -8,14 +8,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from acquisition import limits
-from acquisition.extras import need
 from acquisition.formats.stored import (
     Read,
     Span,
@@ -26,7 +24,8 @@ from acquisition.formats.stored import (
     no_rate,
     no_samples,
 )
-from acquisition.formats.tdms.layout import Layout, guarded, read_layout, unix_seconds
+from acquisition.formats.tdms.layout import Layout
+from acquisition.formats.tdms.parsing import Scale, guarded, read_layout, read_scale, unix_seconds
 from acquisition.formats.time_column import time_unit_s
 from acquisition.local_time import from_unix
 from acquisition.recording import Channel, Floats
@@ -34,7 +33,6 @@ from acquisition.text.decoding import printable
 
 _PAUSE_S, _DRIFT = 0.5, 1e-3
 """A write that starts this much later than the last one's samples end follows a pause."""
-_MOST_SCALES = 100
 _CHANNEL_PATH = re.compile(r"/'((?:[^']|'')*)'/'((?:[^']|'')*)'")
 
 
@@ -44,7 +42,7 @@ class _Signal:
     group: str
     name: str
     samples: int
-    scaling: Any
+    scale: Scale | None
     rate_hz: float = 0.0
     """Zero where the file does not tell."""
     unix_s: float | None = None
@@ -74,11 +72,10 @@ class _Signal:
     ) -> NDArray[Any]:
         pieces = list(layout.pieces(file, self.path, edges, first, end))
         raw, scaler = np.concatenate([piece for piece, _ in pieces]), pieces[0][1]
-        if self.scaling is None:
+        if self.scale is None:
             return raw
-        data = (raw, {}) if scaler is None else (None, {scaler: raw})
         with guarded(Path(file.name)):
-            return self.scaling.scale(SimpleNamespace(data=data[0], scaler_data=data[1]))
+            return self.scale(raw, scaler)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,11 +155,6 @@ def _signal(path: str, layout: Layout, properties: dict[str, dict[str, Any]]) ->
     if not found:
         raise ValueError("samples outside a channel")
     levels = [properties.get(name, {}) for name in (path, f"/'{found[1]}'", "/")]
-    for level in levels:
-        scales = [int(n) for key in level for n in re.findall(r"^NI_Scale\[(\d+)\]", key)]
-        if max([int(level.get("NI_Number_Of_Scales", 0)), *scales]) > _MOST_SCALES:
-            raise ValueError("too many scales")
-    scaling = need("nptdms.scaling", extra="formats", purpose="Reading TDMS").get_scaling(*levels)
     given = levels[2] | levels[1] | levels[0]
     step_s, stamps = float(given.get("wf_increment", 0)), layout.stamps.get(path)
     unix_s = stamps[1] if stamps else unix_seconds(given.get("wf_start_time"))
@@ -173,7 +165,7 @@ def _signal(path: str, layout: Layout, properties: dict[str, dict[str, Any]]) ->
         group,
         name,
         int(layout.edges(path)[-1]),
-        scaling,
+        read_scale(levels),
         float(f"{1 / step_s:.12g}") if 0 < step_s < 1e6 else 0.0,
         unix_s if from_unix(unix_s)[0] else None,
     )
