@@ -260,6 +260,29 @@ def test_tdms_groups_keep_their_own_rates_starts_and_scales(tmp_path):
     assert open_night(path, bend="thorax")[1].bend == 1
 
 
+def test_a_tdms_table_of_scales_leads_from_the_stored_values_to_the_scaled(tmp_path):
+    given = {"wf_increment": 0.1, "NI_Number_Of_Scales": 1, "NI_Scale[0]_Scale_Type": "Table"}
+    for side, top in (("Pre_Scaled", 10.0), ("Scaled", 50.0)):
+        name = f"NI_Scale[0]_Table_{side}_Values"
+        given |= {f"{name}_Size": 2, f"{name}[0]": 0.0, f"{name}[1]": top}
+    path = write_tdms(tmp_path / "x.tdms", [("g", "Bend", np.arange(10.0), given)])
+    assert_allclose(samples(open_recording(path)), 5 * np.arange(10))
+
+
+@pytest.mark.parametrize(("lost_bytes", "rows"), [(0, 100), (41, 89)])
+def test_interleaved_tdms_channels_are_told_apart_up_to_a_cut(tmp_path, lost_bytes, rows):
+    values = np.arange(200, dtype="<i2").reshape(100, 2)
+    channels = [("g", f"ai{n}", values[:, n].copy(), {"wf_increment": 0.1}) for n in (0, 1)]
+    raw = bytearray((path := write_tdms(tmp_path / "x.tdms", channels)).read_bytes())
+    raw[4] |= 1 << 5
+    raw[-values.nbytes :] = values.tobytes()
+    path.write_bytes(raw[: len(raw) - lost_bytes])
+    recording = open_recording(path)
+    assert len(recording.warnings) == bool(lost_bytes)
+    for index in (0, 1):
+        assert_array_equal(samples(recording, index), values[:rows, index])
+
+
 def test_a_tdms_rate_comes_from_a_time_channel_or_from_the_user(tmp_path):
     signal = ("g", "Bend", noise(500))
     timed = write_tdms(tmp_path / "a.tdms", [("g", "Time (ms)", 20.0 * np.arange(500)), signal])

@@ -107,6 +107,30 @@ def test_a_tdms_name_of_4_gib_is_not_believed(tmp_path):
     refused(open_night, path, "damaged TDMS")
 
 
+def test_a_defragmented_tdms_file_is_read_a_block_at_a_time(tmp_path):
+    path = format_files.tdms(tmp_path / "x", np.ones((4_000_000, 2), "f4"), 8000, segments=1)
+    recording = open_recording(path)
+    with within_mb(4):
+        assert sum(len(x) for (x,) in recording.blocks([0], block_samples=40_000)) == 4_000_000
+
+
+@pytest.mark.posix  # where the empty samples take no room on the disk
+def test_a_tdms_night_of_raw_daqmx_counts_opens_from_one_chunk_over_2_gib(tmp_path):
+    name, count = b"/'g'/'Sound'", 8 * 3600 * 50_000
+    metadata = struct.pack("<II", 1, len(name)) + name
+    metadata += struct.pack("<IIIQ", 0x1269, 0xFFFFFFFF, 1, count)  # raw DAQmx
+    metadata += struct.pack("<8I", 1, 3, 0, 0, 0, 0, 1, 2)  # one scaler of int16 in one buffer
+    metadata += struct.pack("<II12sId", 1, 12, b"wf_increment", 10, 1 / 50_000)
+    size = len(metadata) + 2 * count
+    lead_in = b"TDSm" + struct.pack("<IIQQ", 0x8E, 4713, size, len(metadata))
+    (path := tmp_path / "x.tdms").write_bytes(lead_in + metadata)
+    os.truncate(path, len(lead_in) + size)
+    with within_mb(20):
+        recording = open_recording(path)
+        assert len(samples(recording, start_s=8 * 3600 - 1)) == 50_000
+    assert (recording.duration_s, recording.warnings) == (8 * 3600, ())
+
+
 def test_too_many_segments_parts_and_gaps_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MOST_TDMS_SEGMENTS", 6)
     refused(open_night, format_files.tdms(tmp_path / "x", VALUES, 1000), "Defragment")
