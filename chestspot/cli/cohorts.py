@@ -25,12 +25,13 @@ from chestspot.cli.terminal import (
     say,
     warn,
 )
+from chestspot.documents.cohort import CohortSummary
 from chestspot.style.cohort_rows import (
     agreement_rows,
     caveats,
     class_rows,
     cutoff_rows,
-    verdict_rows,
+    screening_rows,
 )
 from chestspot.style.paper import Paper
 from chestspot.style.psg_rows import confusion_rows
@@ -182,10 +183,11 @@ def _progress(total: int) -> "Progress":
     return lambda entry, said, done: note(f"[{done}/{total}] {entry.id}: {said}")
 
 
-def _print_cohort(summary: dict[str, Any], out: Path) -> None:
-    for _, lead, text in caveats(summary):
-        say(f"{lead} {text}\n")
-    for rows in (verdict_rows, agreement_rows, cutoff_rows, class_rows):
+def _print_cohort(summary: CohortSummary, out: Path) -> None:
+    """Print the cohort's caveats, and then its tables."""
+    for caveat in caveats(summary):
+        say(f"{caveat.lead} {caveat.text}\n")
+    for rows in (screening_rows, agreement_rows, cutoff_rows, class_rows):
         if table := list(rows(summary)):
             print_table(table)
             typer.echo()

@@ -1,13 +1,13 @@
 """Write a cohort's statistics, table, plots and report."""
 
 from pathlib import Path
-from typing import Any
 
 from acquisition.errors import ChestspotError
 from chestspot.cohort.plots import bland_altman_plot, scatter_plot
 from chestspot.cohort.report import cohort_document
 from chestspot.cohort.runner import Outcome
 from chestspot.cohort.statistics import indices, nights_csv
+from chestspot.documents.cohort import CohortSummary
 from chestspot.report.page import html_bytes
 from chestspot.report.pdf.pages import pdf_bytes
 from chestspot.results.encoding import json_bytes
@@ -24,9 +24,12 @@ def check_folder(out: Path, table: Path) -> None:
 
 
 def save_cohort(
-    summary: dict[str, Any], outcomes: list[Outcome], out: Path, table: Path, paper: str | None
+    summary: CohortSummary, outcomes: list[Outcome], out: Path, table: Path, paper: str | None
 ) -> Path | None:
-    """Returns the subfolder to which differing earlier files moved."""
+    """Write the cohort's files to `out`, with a PDF if `paper` is given.
+
+    Returns the subfolder to which differing earlier files were moved, if there were any.
+    """
     ours, theirs = indices(outcomes)
     scatter, bland_altman = (
         png_bytes(plot(ours, theirs, summary)) for plot in (scatter_plot, bland_altman_plot)
@@ -37,7 +40,8 @@ def save_cohort(
         "scatter.png": scatter,
         "bland-altman.png": bland_altman,
         REPORT: html_bytes(document),
-        **({PDF: pdf_bytes(document, paper)} if paper else {}),
-        "cohort.json": json_bytes(summary),
     }
+    if paper:
+        files[PDF] = pdf_bytes(document, paper)
+    files["cohort.json"] = json_bytes(summary)
     return store_files(files, out, keep=[table], outdated=[PDF])

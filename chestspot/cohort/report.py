@@ -1,11 +1,11 @@
 """What the report of a cohort says."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from apnea.screening.indices import severity
 from chestspot.cohort.runner import Outcome
 from chestspot.cohort.scoring_job import Scored
+from chestspot.documents.cohort import CohortSummary, Interval
 from chestspot.report.document import (
     Block,
     Card,
@@ -24,57 +24,85 @@ from chestspot.style.cohort_rows import (
     class_rows,
     cutoff_rows,
     kind_of_nights,
-    verdict_rows,
+    screening_rows,
 )
 from chestspot.style.screening_words import graded
 from chestspot.style.wording import number
 
 _MOST_NIGHTS = 500
-_HEADLINES = {
-    "icc": ("ICC(A,1) of the RDI", 3),
-    "bias_per_h": ("Bias per hour, ours minus the PSG's", 1),
-    "weighted_kappa": ("Weighted kappa of severity", 2),
-}
 
 
 def cohort_document(
-    summary: dict[str, Any],
+    summary: CohortSummary,
     outcomes: list[Outcome],
     table: str,
     scatter: bytes,
     bland_altman: bytes,
 ) -> Document:
-    first = [Notice([text], lead, id) for id, lead, text in caveats(summary)]
-    said = {f"{notice.lead} {notice.lines[0]}" for notice in first}
-    warnings = [text.replace("`", "") for text in summary["warnings"] if text not in said]
-    screening = [verdict_rows(summary), cutoff_rows(summary), class_rows(summary)]
-    failures = [(x["id"], x["error"]) for x in summary["failures"][:_MOST_NIGHTS]]
+    """Lay out the cohort's report. `table` names its table, and the two plots are PNGs."""
+    notices = [Notice([caveat.text], caveat.lead, caveat.id) for caveat in caveats(summary)]
+    shown = {f"{caveat.lead} {caveat.text}" for caveat in caveats(summary)}
+    warnings = [text.replace("`", "") for text in summary["warnings"] if text not in shown]
+    screening = [screening_rows(summary), cutoff_rows(summary), class_rows(summary)]
+    failures = [(night["id"], night["error"]) for night in summary["failures"][:_MOST_NIGHTS]]
     plots = Plot(scatter, "Our RDI against the PSG's"), Plot(bland_altman, "Bland-Altman plot")
     brackets = Words("In brackets: 95% intervals.", quiet=True)
-    blocks: list[Block] = [
-        *first,
-        Columns([[_card(summary, name)] for name in _HEADLINES]),
-        *[Notice(warnings, id="warnings")] * bool(warnings),
+
+    blocks: list[Block] = [*notices, Columns([[card] for card in _headline_cards(summary)])]
+    if warnings:
+        blocks.append(Notice(warnings, id="warnings"))
+    blocks += [
         Columns([[plot] for plot in plots]),
         Section("The index", [Facts(list(agreement_rows(summary)), name_share=0.25), brackets]),
         Section("Screening", [Grid(rows) for rows in screening if rows]),
         Section("The nights", list(_nights(outcomes)), "nights"),
-        *[Section("Nights that failed", [Facts(failures, name_share=0.2)])] * bool(failures),
     ]
-    about = f", {summary['n']} nights compared, {summary['n_failed']} failed"
-    return Document("Agreement with polysomnography", table, about, blocks, kind_of_nights(summary))
-
-
-def _card(summary: dict[str, Any], field: str) -> Card:
-    name, decimals = _HEADLINES[field]
-    ends = [number(end, decimals) for end in summary[f"{field}_ci"] or ()]
-    detail = ["95% interval {} to {}".format(*ends) if ends else "", kind_of_nights(summary)]
-    return Card(
-        name, number(summary[field], decimals), "", "; ".join(filter(None, detail)), id=field
+    if failures:
+        blocks.append(Section("Nights that failed", [Facts(failures, name_share=0.2)]))
+    return Document(
+        heading="Agreement with polysomnography",
+        subject=table,
+        about=f", {summary['n']} nights compared, {summary['n_failed']} failed",
+        blocks=blocks,
+        stamp=kind_of_nights(summary),
     )
 
 
+def _headline_cards(summary: CohortSummary) -> list[Card]:
+    """Show the ICC, the bias and the weighted kappa, each with its interval and the caveats."""
+
+    def card(
+        name: str, value: float | None, interval: Interval | None, *, decimals: int, id: str
+    ) -> Card:
+        details = []
+        if interval:
+            low, high = (number(end, decimals) for end in interval)
+            details.append(f"95% interval {low} to {high}")
+        if kind := kind_of_nights(summary):
+            details.append(kind)
+        return Card(name=name, value=number(value, decimals), detail="; ".join(details), id=id)
+
+    return [
+        card("ICC(A,1) of the RDI", summary["icc"], summary["icc_ci"], decimals=3, id="icc"),
+        card(
+            "Bias per hour, ours minus the PSG's",
+            summary["bias_per_h"],
+            summary["bias_per_h_ci"],
+            decimals=1,
+            id="bias_per_h",
+        ),
+        card(
+            "Weighted kappa of severity",
+            summary["weighted_kappa"],
+            summary["weighted_kappa_ci"],
+            decimals=2,
+            id="weighted_kappa",
+        ),
+    ]
+
+
 def _nights(outcomes: list[Outcome]) -> Iterator[Block]:
+    """Tabulate the nights that did not fail, up to `_MOST_NIGHTS` of them."""
     rows = [_row(o.entry.id, o.result) for o in outcomes if isinstance(o.result, Scored)]
     heading = (
         "Night",
@@ -92,9 +120,21 @@ def _nights(outcomes: list[Outcome]) -> Iterator[Block]:
 
 
 def _row(name: str, night: Scored) -> tuple[object, ...]:
-    both = (night.rdi, night.psg_rdi)
-    classes = graded(severity(night.rdi), night.screening), severity(night.psg_rdi)
-    figures = (number(x, 1) for x in (*both, both[0] - both[1]))
-    reviewed = f"reviewed, was {night.automatic_rdi}" * (night.automatic_rdi is not None)
-    notes = filter(None, (night.origin, "not adequate" * (night.adequate is False), reviewed))
-    return (name, *figures, *classes, night.screening or "", ", ".join(notes))
+    """Format one night's RDIs, severity classes, screening result and notes."""
+    notes = []
+    if night.origin:
+        notes.append(night.origin)
+    if night.adequate is False:
+        notes.append("not adequate")
+    if night.automatic_rdi is not None:
+        notes.append(f"reviewed, was {night.automatic_rdi}")
+    return (
+        name,
+        number(night.rdi, 1),
+        number(night.psg_rdi, 1),
+        number(night.rdi - night.psg_rdi, 1),
+        graded(severity(night.rdi), night.screening),
+        severity(night.psg_rdi),
+        night.screening or "",
+        ", ".join(notes),
+    )

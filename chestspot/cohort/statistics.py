@@ -16,16 +16,29 @@ from apnea.screening.result import LIMIT_PER_H, SCREENING_RESULTS
 from chestspot.cohort.runner import Outcome
 from chestspot.cohort.scoring_job import Scored
 from chestspot.cohort.workers import Failure
+from chestspot.documents.cohort import (
+    COHORT_FORMAT_VERSION,
+    ClassAgreement,
+    CohortSummary,
+    CutoffAccuracy,
+    EventAgreement,
+    FailedNight,
+    Interval,
+    ModelValidation,
+    ProportionalBias,
+    RegressionLine,
+    ScreeningAccuracy,
+)
 from chestspot.results.encoding import csv_bytes, rounded, text_cells
 from chestspot.style.cohort_rows import caveats
 from chestspot.version import __version__
 
-COHORT_FORMAT_VERSION = 1
+_DECIMALS = 4
 _FEW_NIGHTS = 20
 
 
 def indices(outcomes: list[Outcome]) -> tuple[Floats, Floats]:
-    """Ours and the PSG's, for the nights that have both."""
+    """Return our RDIs and the PSG's, for the nights that have both."""
     pairs = [(night.rdi, night.psg_rdi) for night in _scored(outcomes)]
     ours, theirs = np.array(pairs, float).reshape(-1, 2).T
     return ours, theirs
@@ -33,54 +46,79 @@ def indices(outcomes: list[Outcome]) -> tuple[Floats, Floats]:
 
 def summarise_cohort(
     outcomes: list[Outcome], warnings: list[str], models: Sequence[Validation], *, reviewed: bool
-) -> dict[str, Any]:
+) -> CohortSummary:
+    """Compute the agreement of our RDI with the PSG's, over the nights that did not fail.
+
+    `warnings` are those of the run so far, and `models` the tests of the lab's own models.
+    `reviewed` states whether a reviewed RDI has replaced the automatic one where there is one.
+    """
     nights = _scored(outcomes)
     ours, theirs = indices(outcomes)
-    limits, table = agreement.bland_altman(ours, theirs), cutoffs.severity_table(ours, theirs)
     failures = [
-        {"id": outcome.entry.id, "error": outcome.result.message}
+        FailedNight(id=outcome.entry.id, error=outcome.result.message)
         for outcome in outcomes
         if isinstance(outcome.result, Failure)
     ]
-    summary = {
-        "format_version": COHORT_FORMAT_VERSION,
-        "chestspot_version": __version__,
-        "n": len(ours),
-        "n_failed": len(failures),
-        "n_simulated": sum(night.origin == "simulated" for night in nights),
-        "n_dubbed": sum(night.origin == "dubbed" for night in nights),
-        "n_inadequate": sum(night.adequate is False for night in nights),
-        "n_reviewed": sum(night.automatic_rdi is not None for night in nights),
-        "index": "reviewed" if reviewed else "automatic",
-        **_entry("failure_rate", cutoffs.proportion(len(failures), len(outcomes))),
-        **_entry("pearson_r", agreement.pearson(ours, theirs)),
-        **_entry("icc", agreement.icc(np.c_[ours, theirs])),
-        **_entry("concordance", agreement.concordance(ours, theirs)),
-        **_entry("bias_per_h", limits.bias),
-        "limits_per_h": _pair(limits.lower.value, limits.upper.value),
-        "limits_per_h_ci": [_pair(x.low, x.high) for x in (limits.lower, limits.upper)]
-        if len(ours) > 1
-        else None,
-        "proportional_bias": {**_line(limits.trend), "p": rounded(limits.trend_p, 8)},
-        "deming": _line(agreement.deming(ours, theirs)),
-        "cutoffs": {
-            str(cutoff): _screening(cutoffs.screening(ours, theirs, cutoff))
+    failure_rate = cutoffs.proportion(len(failures), len(outcomes))
+    pearson_r = agreement.pearson(ours, theirs)
+    icc = agreement.icc(np.c_[ours, theirs])
+    concordance = agreement.concordance(ours, theirs)
+    bland_altman = agreement.bland_altman(ours, theirs)
+    lower, upper = bland_altman.lower, bland_altman.upper
+    severity_table = cutoffs.severity_table(ours, theirs)
+    kappa = cutoffs.kappa(severity_table, weighted=False)
+    weighted_kappa = cutoffs.kappa(severity_table, weighted=True)
+    summary = CohortSummary(
+        format_version=COHORT_FORMAT_VERSION,
+        chestspot_version=__version__,
+        n=len(ours),
+        n_failed=len(failures),
+        n_simulated=sum(night.origin == "simulated" for night in nights),
+        n_dubbed=sum(night.origin == "dubbed" for night in nights),
+        n_inadequate=sum(night.adequate is False for night in nights),
+        n_reviewed=sum(night.automatic_rdi is not None for night in nights),
+        index="reviewed" if reviewed else "automatic",
+        failure_rate=_value(failure_rate),
+        failure_rate_ci=_ci(failure_rate),
+        pearson_r=_value(pearson_r),
+        pearson_r_ci=_ci(pearson_r),
+        icc=_value(icc),
+        icc_ci=_ci(icc),
+        concordance=_value(concordance),
+        concordance_ci=_ci(concordance),
+        bias_per_h=_value(bland_altman.bias),
+        bias_per_h_ci=_ci(bland_altman.bias),
+        limits_per_h=_interval(lower.value, upper.value),
+        limits_per_h_ci=[_ci(lower), _ci(upper)] if len(ours) > 1 else None,
+        proportional_bias=_proportional_bias(bland_altman),
+        deming=_regression_line(agreement.deming(ours, theirs)),
+        cutoffs={
+            str(cutoff): _cutoff_accuracy(cutoffs.screening(ours, theirs, cutoff))
             for cutoff in SEVERITY_LIMITS_PER_H
         },
-        **_entry("kappa", cutoffs.kappa(table, weighted=False)),
-        **_entry("weighted_kappa", cutoffs.kappa(table, weighted=True)),
-        "classes": dict(_classes(ours, theirs)),
-        "events": _events(nights),
-        "screening": _verdicts(nights),
-        "failures": failures,
-        "model_validation": {model.kind: model.to_plain() for model in models},
-    }
-    said = [f"{lead} {text}" for _, lead, text in caveats(summary)]
-    said += [text for model in models for text in model.doubts]
-    return summary | {"warnings": [*said, *warnings, *_warnings(outcomes)]}
+        kappa=_value(kappa),
+        kappa_ci=_ci(kappa),
+        weighted_kappa=_value(weighted_kappa),
+        weighted_kappa_ci=_ci(weighted_kappa),
+        classes=_class_agreement(ours, theirs),
+        events=_event_agreement(nights),
+        screening=_screening_accuracy(nights),
+        failures=failures,
+        model_validation={model.kind: _model_validation(model) for model in models},
+        warnings=[],
+    )
+    summary["warnings"] = [
+        *(f"{caveat.lead} {caveat.text}" for caveat in caveats(summary)),
+        *(text for model in models for text in model.doubts),
+        *warnings,
+        *_warnings(outcomes),
+    ]
+    return summary
 
 
 def nights_csv(outcomes: list[Outcome]) -> bytes:
+    """Write nights.csv: one row for each night, with the fields of `Scored` or the error."""
+
     def column(name: str) -> list[Any]:
         return [getattr(outcome.result, name, None) for outcome in outcomes]
 
@@ -102,83 +140,152 @@ def nights_csv(outcomes: list[Outcome]) -> bytes:
 
 
 def _scored(outcomes: list[Outcome]) -> list[Scored]:
+    """Return the results of the nights that did not fail."""
     return [outcome.result for outcome in outcomes if isinstance(outcome.result, Scored)]
 
 
-def _pair(low: float, high: float) -> list[float | None] | None:
-    return None if np.isnan(low + high) else [rounded(low, 4), rounded(high, 4)]
+def _value(estimate: Estimate) -> float | None:
+    """Round a point estimate for JSON. None is unknown or infinite."""
+    return rounded(estimate.value, _DECIMALS)
 
 
-def _entry(name: str, estimate: Estimate) -> dict[str, Any]:
-    return {name: rounded(estimate.value, 4), f"{name}_ci": _pair(estimate.low, estimate.high)}
+def _ci(estimate: Estimate) -> Interval | None:
+    """Round the confidence interval of an estimate for JSON."""
+    return _interval(estimate.low, estimate.high)
 
 
-def _line(line: Line) -> dict[str, Any]:
-    return {**_entry("slope", line.slope), **_entry("intercept_per_h", line.intercept)}
+def _interval(low: float, high: float) -> Interval | None:
+    """Round both ends for JSON, or return None if either is unknown."""
+    if np.isnan(low + high):
+        return None
+    return [rounded(low, _DECIMALS), rounded(high, _DECIMALS)]
 
 
-def _screening(result: cutoffs.Screening) -> dict[str, Any]:
-    entries: dict[str, Any] = {}
-    for name, value in vars(result).items():
-        entries |= _entry(name, value) if isinstance(value, Estimate) else {name: value}
-    return entries
+def _ratio(numerator: float, denominator: float) -> float | None:
+    """Divide and round for JSON, or return None if the denominator is zero."""
+    return rounded(numerator / denominator, _DECIMALS) if denominator else None
 
 
-def _classes(ours: Floats, theirs: Floats) -> Iterator[tuple[str, dict[str, Any]]]:
+def _regression_line(line: Line) -> RegressionLine:
+    """Round a line's slope and intercept, with their intervals."""
+    return RegressionLine(
+        slope=_value(line.slope),
+        slope_ci=_ci(line.slope),
+        intercept_per_h=_value(line.intercept),
+        intercept_per_h_ci=_ci(line.intercept),
+    )
+
+
+def _proportional_bias(bland_altman: agreement.BlandAltman) -> ProportionalBias:
+    """Round the regression of the differences on the means, with its p-value."""
+    return {**_regression_line(bland_altman.trend), "p": rounded(bland_altman.trend_p, 8)}
+
+
+def _cutoff_accuracy(accuracy: cutoffs.Screening) -> CutoffAccuracy:
+    """Round the diagnostic accuracy at one cutoff."""
+    return CutoffAccuracy(
+        true_positives=accuracy.true_positives,
+        false_negatives=accuracy.false_negatives,
+        false_positives=accuracy.false_positives,
+        true_negatives=accuracy.true_negatives,
+        sensitivity=_value(accuracy.sensitivity),
+        sensitivity_ci=_ci(accuracy.sensitivity),
+        specificity=_value(accuracy.specificity),
+        specificity_ci=_ci(accuracy.specificity),
+        positive_likelihood_ratio=_value(accuracy.positive_likelihood_ratio),
+        positive_likelihood_ratio_ci=_ci(accuracy.positive_likelihood_ratio),
+        negative_likelihood_ratio=_value(accuracy.negative_likelihood_ratio),
+        negative_likelihood_ratio_ci=_ci(accuracy.negative_likelihood_ratio),
+    )
+
+
+def _class_agreement(ours: Floats, theirs: Floats) -> dict[str, ClassAgreement]:
+    """Compute, for each of the PSG's severity classes, how we classified its nights."""
     table = cutoffs.severity_table(ours, theirs)
+    classes = {}
     for index, (name, row) in enumerate(zip(SEVERITIES, table.tolist(), strict=True)):
         members = cutoffs.severity_classes(theirs) == index
-        total = theirs[members].sum()
-        yield (
-            name,
-            {
-                "n": sum(row),
-                **_entry("correspondence", cutoffs.proportion(row[index], sum(row))),
-                "rdi_ratio": rounded(ours[members].sum() / total, 4) if total else None,
-                "our_classes": dict(zip(SEVERITIES, row, strict=True)),
-            },
+        same_class = cutoffs.proportion(row[index], sum(row))
+        classes[name] = ClassAgreement(
+            n=sum(row),
+            correspondence=_value(same_class),
+            correspondence_ci=_ci(same_class),
+            rdi_ratio=_ratio(ours[members].sum(), theirs[members].sum()),
+            our_classes=dict(zip(SEVERITIES, row, strict=True)),
         )
+    return classes
 
 
-def _events(nights: list[Scored]) -> dict[str, Any] | None:
-    """Pooled over the nights that have both a recording and a scoring."""
+def _event_agreement(nights: list[Scored]) -> EventAgreement | None:
+    """Compute precision, recall and F1, pooled over the nights with a recording and a scoring."""
     counts = [(n.matched, n.our_events, n.psg_events) for n in nights if n.matched is not None]
     if not counts:
         return None
-    matched, found, scored = np.sum(np.array(counts), axis=0).tolist()
-    return {
-        "n": len(counts),
-        "precision": rounded(matched / found, 4) if found else None,
-        "recall": rounded(matched / scored, 4) if scored else None,
-        "f1": rounded(2 * matched / (found + scored), 4) if found + scored else None,
-    }
+    matched, detected, scored = np.sum(np.array(counts), axis=0).tolist()
+    return EventAgreement(
+        n=len(counts),
+        precision=_ratio(matched, detected),
+        recall=_ratio(matched, scored),
+        f1=_ratio(2 * matched, detected + scored),
+    )
 
 
-def _verdicts(nights: list[Scored]) -> dict[str, Any] | None:
-    """Of the nights that were analysed. An inconclusive night is neither found nor cleared."""
-    if not (judged := [night for night in nights if night.screening]):
+def _screening_accuracy(nights: list[Scored]) -> ScreeningAccuracy | None:
+    """Compare the screening results with the PSG's index, over the nights that have a result.
+
+    An inconclusive night stays in the denominators, and counts as neither found nor missed.
+    """
+    screened = [night for night in nights if night.screening]
+    if not screened:
         return None
-    counts = Counter((night.screening, night.psg_rdi >= LIMIT_PER_H) for night in judged)
-    ill = sum(counts[verdict, True] for verdict in SCREENING_RESULTS)
-    held = [(n.rdi_low or 0) <= n.psg_rdi <= n.rdi_high for n in judged if n.rdi_high is not None]
-    shares = {
-        "found": (counts["likely", True], ill),
-        "missed": (counts["unlikely", True], ill),
-        "false_alarms": (counts["likely", False], len(judged) - ill),
-        "inconclusive": (counts["inconclusive", True] + counts["inconclusive", False], len(judged)),
-        "interval_holds": (sum(held), len(held)),
-    }
-    figures: dict[str, Any] = {
-        "n": len(judged),
-        "psg_15_or_more": {verdict: counts[verdict, True] for verdict in SCREENING_RESULTS},
-        "psg_under_15": {verdict: counts[verdict, False] for verdict in SCREENING_RESULTS},
-    }
-    for name, (part, whole) in shares.items():
-        figures |= _entry(name, cutoffs.proportion(part, whole))
-    return figures
+    positive = Counter(night.screening for night in screened if night.psg_rdi >= LIMIT_PER_H)
+    negative = Counter(night.screening for night in screened if night.psg_rdi < LIMIT_PER_H)
+    in_interval = [
+        (night.rdi_low or 0) <= night.psg_rdi <= night.rdi_high
+        for night in screened
+        if night.rdi_high is not None
+    ]
+    found = cutoffs.proportion(positive["likely"], positive.total())
+    missed = cutoffs.proportion(positive["unlikely"], positive.total())
+    false_alarms = cutoffs.proportion(negative["likely"], negative.total())
+    inconclusive = cutoffs.proportion((positive + negative)["inconclusive"], len(screened))
+    interval_holds = cutoffs.proportion(sum(in_interval), len(in_interval))
+    return ScreeningAccuracy(
+        n=len(screened),
+        psg_15_or_more={result: positive[result] for result in SCREENING_RESULTS},
+        psg_under_15={result: negative[result] for result in SCREENING_RESULTS},
+        found=_value(found),
+        found_ci=_ci(found),
+        missed=_value(missed),
+        missed_ci=_ci(missed),
+        false_alarms=_value(false_alarms),
+        false_alarms_ci=_ci(false_alarms),
+        inconclusive=_value(inconclusive),
+        inconclusive_ci=_ci(inconclusive),
+        interval_holds=_value(interval_holds),
+        interval_holds_ci=_ci(interval_holds),
+    )
+
+
+def _model_validation(model: Validation) -> ModelValidation:
+    """Describe the test of a lab's model. The key of its score depends on the kind of model."""
+    if model.kind == "detector":
+        return ModelValidation(
+            subjects=model.subjects,
+            event_f1=model.score,
+            reliable=model.reliable,
+            statement=model.statement,
+        )
+    return ModelValidation(
+        subjects=model.subjects,
+        balanced_accuracy=model.score,
+        reliable=model.reliable,
+        statement=model.statement,
+    )
 
 
 def _warnings(outcomes: list[Outcome]) -> Iterator[str]:
+    """Warn of what limits the statistics, such as few nights or indices on different bases."""
     nights = _scored(outcomes)
     if failed := len(outcomes) - len(nights):
         yield f"{failed} of {len(outcomes)} nights failed, and are in none of the statistics."

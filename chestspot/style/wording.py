@@ -1,8 +1,7 @@
 """Durations and figures as people read and type them."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 from acquisition.errors import ChestspotError
 
@@ -64,9 +63,11 @@ def edits(tally: Mapping[str, int]) -> str:
     return f"{total} edit{'s' * (total > 1)}: {kinds}" if total else "No edits"
 
 
-def estimate(figures: Mapping[str, Any], name: str, decimals: int) -> str:
-    """A figure with the interval that is stored beside it. A ratio can be without end."""
-    value, interval = figures[name], figures[f"{name}_ci"]
+def estimate(value: float | None, interval: Sequence[float | None] | None, decimals: int) -> str:
+    """Format a figure with its confidence interval, such as "0.91 (0.80 to 0.96)".
+
+    Where there is an interval, None stands for infinity, which a likelihood ratio can reach.
+    """
     if not interval:
         return number(value, decimals)
     point, low, high = (
