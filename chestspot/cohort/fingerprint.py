@@ -11,14 +11,12 @@ import acquisition
 from apnea.detection.model import detector_to_json
 from apnea.typing.model_file import model_to_json
 from chestspot.cohort.table import Entry
+from chestspot.documents.cohort_night import Stamp as Stamp
 from chestspot.results.night import Options
 from chestspot.version import __version__
 
 _ALWAYS_READ_BYTES = 2 * 10**6
 _PACKAGES = ("acquisition", "cardiorespiratory", "apnea")
-
-Stamp = dict[str, Any]
-"""Size, time of change and SHA-256 of a file."""
 
 
 @cache
@@ -48,28 +46,36 @@ def row_digest(entry: Entry, options_digest: str) -> str:
 
 
 def stamp_inputs(entry: Entry, known: dict[str, Stamp] | None = None) -> dict[str, Stamp]:
-    """A large file with the size and time of its `known` stamp is not read again."""
+    """Stamp each of the night's input files that exists, by its role.
+
+    A large file with the size and time of its `known` stamp is not read again.
+    """
     files = {role: getattr(entry, role) for role in ("recording", "psg", "hypnogram", "spo2_file")}
     return {
-        role: _stamp(path, (known or {}).get(role, {}))
+        role: _stamp(path, (known or {}).get(role))
         for role, path in files.items()
         if path and path.is_file()
     }
 
 
 def same_content(first: dict[str, Stamp], second: dict[str, Stamp]) -> bool:
+    """Check that both have the same roles, and the same SHA-256 in each."""
     return first.keys() == second.keys() and all(
         first[r]["sha256"] == second[r]["sha256"] for r in first
     )
 
 
-def _stamp(path: Path, known: Stamp) -> Stamp:
+def _stamp(path: Path, known: Stamp | None) -> Stamp:
+    """Stamp a file. A large one is hashed only if its size or time differs from `known`."""
     status = path.stat()
-    stamp = {"bytes": status.st_size, "modified_ns": status.st_mtime_ns}
-    if status.st_size > _ALWAYS_READ_BYTES and stamp.items() <= known.items():
-        return known
+    size, modified_ns = status.st_size, status.st_mtime_ns
+    if known and size > _ALWAYS_READ_BYTES:
+        unchanged = Stamp(bytes=size, modified_ns=modified_ns, sha256=known["sha256"])
+        if known == unchanged:
+            return known
     with path.open("rb") as file:
-        return {**stamp, "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
+        sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+    return Stamp(bytes=size, modified_ns=modified_ns, sha256=sha256)
 
 
 def _digest(parts: list[Any]) -> str:

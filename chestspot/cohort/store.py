@@ -10,11 +10,11 @@ from pathlib import Path
 from chestspot.cohort.fingerprint import row_digest, same_content, stamp_inputs
 from chestspot.cohort.scoring_job import Finished, Scored
 from chestspot.cohort.table import Entry
+from chestspot.documents.cohort_night import RECORD_FORMAT_VERSION, NightRecord
 from chestspot.results.encoding import json_bytes
 from chestspot.results.result import OPTIONAL_FILES
 from chestspot.results.safe_writing import store_files
 
-RECORD_FORMAT_VERSION = 1
 _RECORD = "night.json"
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)
 
@@ -32,9 +32,9 @@ def folder_names(entries: list[Entry]) -> dict[str, str]:
 
 
 def load_current(entry: Entry, folder: Path, options_digest: str) -> Scored | None:
-    """The stored result, if it is whole and nothing that it rests on has changed."""
+    """Load a night's stored result, if it is whole and its inputs and options are unchanged."""
     try:
-        record = json.loads((folder / _RECORD).read_bytes())
+        record: NightRecord = json.loads((folder / _RECORD).read_bytes())
         if (
             record["format_version"] != RECORD_FORMAT_VERSION
             or record["options"] != row_digest(entry, options_digest)
@@ -45,8 +45,9 @@ def load_current(entry: Entry, folder: Path, options_digest: str) -> Scored | No
         if not same_content(inputs, record["inputs"]) or len(inputs) < len(entry.paths):
             return None
         if inputs != record["inputs"]:  # copied or touched: spare the next run the reading
+            record["inputs"] = inputs
             unfinished = folder / f".{_RECORD}.unfinished"
-            unfinished.write_bytes(json_bytes({**record, "inputs": inputs}))
+            unfinished.write_bytes(json_bytes(record))
             unfinished.replace(folder / _RECORD)
         return Scored(**{**record["result"], "warnings": tuple(record["result"]["warnings"])})
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
@@ -54,13 +55,14 @@ def load_current(entry: Entry, folder: Path, options_digest: str) -> Scored | No
 
 
 def save(entry: Entry, finished: Finished, folder: Path, options_digest: str) -> None:
-    record = {
-        "format_version": RECORD_FORMAT_VERSION,
-        "id": entry.id,
-        "options": row_digest(entry, options_digest),
-        "inputs": finished.inputs,
-        "files": {name: len(content) for name, content in finished.files.items()},
-        "result": asdict(finished.scored),
-    }
+    """Write a night's result files, and the record from which a second run resumes."""
+    record = NightRecord(
+        format_version=RECORD_FORMAT_VERSION,
+        id=entry.id,
+        options=row_digest(entry, options_digest),
+        inputs=finished.inputs,
+        files={name: len(content) for name, content in finished.files.items()},
+        result=asdict(finished.scored),
+    )
     files = {**finished.files, _RECORD: json_bytes(record)}  # last, so that it vouches for the rest
     store_files(files, folder, keep=entry.paths, outdated=OPTIONAL_FILES)
