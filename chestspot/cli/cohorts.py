@@ -1,7 +1,7 @@
 """`chestspot cohort`, `train-detector` and `train-typing`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -26,6 +26,7 @@ from chestspot.cli.terminal import (
     warn,
 )
 from chestspot.documents.cohort import CohortSummary
+from chestspot.documents.typing_report import TypingReport
 from chestspot.style.cohort_rows import (
     agreement_rows,
     caveats,
@@ -43,6 +44,8 @@ if TYPE_CHECKING:
     from chestspot.cohort.runner import Progress
     from chestspot.cohort.table import Entry
     from chestspot.results.night import Options
+
+_Report = TypeVar("_Report", TypingReport, dict[str, Any])
 
 TableArgument = Annotated[
     Path,
@@ -154,12 +157,12 @@ def train_detector(
 
 
 def _train(
-    train: "Callable[[list[Entry], Options, int | str, Progress], tuple[str, dict[str, Any]]]",
+    train: "Callable[[list[Entry], Options, int | str, Progress], tuple[str, _Report]]",
     table: Path,
     out: Path,
     where: int | str,
     options: "Options",
-) -> dict[str, Any]:
+) -> _Report:
     from chestspot.cohort.table import read_cohort
     from chestspot.results.safe_writing import store_files
 
@@ -194,7 +197,8 @@ def _print_cohort(summary: CohortSummary, out: Path) -> None:
     say(f"In brackets: 95% intervals. The report is {out / 'report.html'}.\n{NO_DEVICE}")
 
 
-def _print_training(report: dict[str, Any], out: Path) -> None:
+def _print_training(report: TypingReport, out: Path) -> None:
+    """Print a typing model's leave-one-subject-out accuracy and confusion matrix."""
     print_table(
         [
             ("Fitted on", f"{report['events']} matched events of {report['n']} nights"),
