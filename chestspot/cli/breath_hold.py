@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -18,6 +18,7 @@ from chestspot.cli.options import (
     option,
 )
 from chestspot.cli.terminal import note, note_earlier, print_json, print_table, say, warn
+from chestspot.documents.breath_hold import BreathHoldResult
 from chestspot.style.wording import duration, parse_duration_s
 
 _FAILED = 3
@@ -76,10 +77,11 @@ def breath_hold(
         print_json(result)
     else:
         say(f"Sensor ID: {result['sensor_id'] or 'none given'}\n")
-        for rows in (*sensor_tables(result).values(), hold_rows(result)):
+        sensors = sensor_tables(result["sensors"], result["compared_with"])
+        for rows in (*sensors.values(), hold_rows(result)):
             print_table(rows)
             say("")
-        _print_verdict(result, folder)
+        _print_pass_or_fail(result, folder)
     warn(result["warnings"])
     if not result["passed"]:
         raise typer.Exit(_FAILED)
@@ -116,7 +118,8 @@ def _record(
     attend(recorder, monitor=monitor, fast=fast, steps=steps)
 
 
-def _print_verdict(result: dict[str, Any], folder: Path) -> None:
+def _print_pass_or_fail(result: BreathHoldResult, folder: Path) -> None:
+    """Print whether the run passed, each reason why not, and where its report is."""
     simulated = " (simulated, so it says nothing of a sensor)" if result["origin"] else ""
     say(f"{'PASS' if result['passed'] else 'FAIL'}{simulated}")
     for failure in result["failures"]:

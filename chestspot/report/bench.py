@@ -1,16 +1,17 @@
 """The files of a breath-hold run: its result, its plot and its report."""
 
-from typing import Any
-
 from apnea.events import EVENT_TYPES
 from bench.breath_hold.bending import MIN_MARGIN_DB
 from bench.breath_hold.verdict import MAX_DELAY_S, MAX_ONSET_ERROR_S, Run
-from chestspot.report.bench_sensors import (
+from chestspot.documents.breath_hold import (
     BENCH_FORMAT_VERSION,
-    RESULT,
-    describe_sensor,
-    sensor_tables,
+    BreathHoldResult,
+    ComparedRun,
+    HoldResult,
+    PassLimits,
+    SensorResults,
 )
+from chestspot.report.bench_sensors import RESULT, describe_sensor, sensor_tables
 from chestspot.report.charts.figure import as_figure
 from chestspot.report.charts.lanes import ROW_PT, Lane, Tint, bars, stack
 from chestspot.report.charts.model import WIDTH_PT, Chart, rows
@@ -27,45 +28,46 @@ from chestspot.version import __version__
 _PROMPTS = ("snore", "hold")
 
 
-def describe_run(run: Run, other: dict[str, Any] | None = None) -> dict[str, Any]:
+def describe_run(run: Run, other: ComparedRun | None = None) -> BreathHoldResult:
+    """Build breath-hold.json from a scored run. `other` is an earlier run to show beside it."""
     recording = run.recording
-    return {
-        "format_version": BENCH_FORMAT_VERSION,
-        "chestspot_version": __version__,
-        "file": recording.path.name,
-        "start": recording.start and recording.start.isoformat(),
-        "origin": recording.origin,
-        "sensor_id": run.sensor_id,
-        "passed": not run.failures,
-        "failures": run.failures,
-        "sensors": {"sound": describe_sensor(run.sound), "bend": describe_sensor(run.bend)},
-        "compared_with": other,
-        "holds": [
-            {
-                "onset_s": hold.step.onset_s,
-                "duration_s": hold.step.duration_s,
-                "found": bool(hold.event),
-                "type": hold.event and hold.event.type,
-                "onset_error_s": rounded(hold.onset_error_s, 1),
-                "delay_s": rounded(hold.delay_s, 1),
-                "passed": not hold.faults,
-            }
+    return BreathHoldResult(
+        format_version=BENCH_FORMAT_VERSION,
+        chestspot_version=__version__,
+        file=recording.path.name,
+        start=recording.start.isoformat() if recording.start else None,
+        origin=recording.origin,
+        sensor_id=run.sensor_id,
+        passed=not run.failures,
+        failures=run.failures,
+        sensors=SensorResults(sound=describe_sensor(run.sound), bend=describe_sensor(run.bend)),
+        compared_with=other,
+        holds=[
+            HoldResult(
+                onset_s=hold.step.onset_s,
+                duration_s=hold.step.duration_s,
+                found=bool(hold.event),
+                type=hold.event.type if hold.event else None,
+                onset_error_s=rounded(hold.onset_error_s, 1),
+                delay_s=rounded(hold.delay_s, 1),
+                passed=not hold.faults,
+            )
             for hold in run.holds
         ],
-        "other_events": len(run.other_events),
-        "breathing_over_heart_db": rounded(run.margin_db, 1),
-        "snoring_share": rounded(run.snoring_share, 2),
-        "limits": {
-            "onset_error_s": MAX_ONSET_ERROR_S,
-            "delay_s": MAX_DELAY_S,
-            "breathing_over_heart_db": MIN_MARGIN_DB,
-        },
-        "warnings": list(recording.warnings),
-    }
+        other_events=len(run.other_events),
+        breathing_over_heart_db=rounded(run.margin_db, 1),
+        snoring_share=rounded(run.snoring_share, 2),
+        limits=PassLimits(
+            onset_error_s=MAX_ONSET_ERROR_S,
+            delay_s=MAX_DELAY_S,
+            breathing_over_heart_db=MIN_MARGIN_DB,
+        ),
+        warnings=list(recording.warnings),
+    )
 
 
-def hold_rows(result: dict[str, Any]) -> list[tuple[object, ...]]:
-    """With their heading."""
+def hold_rows(result: BreathHoldResult) -> list[tuple[object, ...]]:
+    """Tabulate how each breath-hold was detected, under a heading."""
     return [
         ("Hold", "Prompted at", "Found as", "Onset error, s", "Flagged after, s", "Verdict"),
         *(
@@ -82,9 +84,10 @@ def hold_rows(result: dict[str, Any]) -> list[tuple[object, ...]]:
     ]
 
 
-def run_files(run: Run, signals: Signals, result: dict[str, Any]) -> dict[str, bytes]:
+def run_files(run: Run, signals: Signals, result: BreathHoldResult) -> dict[str, bytes]:
+    """Render the run's plot, report and JSON, by their file names."""
     plot = png_bytes(as_figure(_plot(run, signals)))
-    tables = sensor_tables(result)
+    tables = sensor_tables(result["sensors"], result["compared_with"])
     page = render("bench.html", result=result, sensors=tables, holds=hold_rows(result), plot=plot)
     return {"breath-hold.png": plot, "breath-hold.html": page, RESULT: json_bytes(result)}
 

@@ -3,104 +3,126 @@
 import json
 import math
 from pathlib import Path
-from typing import Any
+from typing import Literal
 
 from acquisition.errors import ChestspotError
 from acquisition.text.decoding import printable, read_whole
 from bench.breath_hold.figures import SensorTest, quantity
+from chestspot.documents.breath_hold import (
+    BENCH_FORMAT_VERSION,
+    BreathHoldResult,
+    ComparedRun,
+    FigureResult,
+    SensorResult,
+    SensorResults,
+)
 
-BENCH_FORMAT_VERSION = 1
 RESULT = "breath-hold.json"
 
-Document = dict[str, Any]
 Rows = list[tuple[object, ...]]
 
-_NAMES = {"sound": "Microphone", "bend": "Bending sensor"}
+_NAMES: dict[Literal["sound", "bend"], str] = {"sound": "Microphone", "bend": "Bending sensor"}
 
 
-def describe_sensor(test: SensorTest | None) -> Document | None:
+def describe_sensor(test: SensorTest | None) -> SensorResult | None:
+    """Round a sensor's measurements and limits for JSON. None is a sensor that was not recorded."""
     if test is None:
         return None
-    return {
-        "passed": not test.failures,
-        "unit": test.unit,
-        "range": _digits(test.full_scale),
-        "figures": {
-            figure.key: {
-                "name": figure.name,
-                "value": _digits(figure.value),
-                "unit": figure.unit,
-                "low": _digits(figure.low),
-                "high": _digits(figure.high),
-                "over_background_db": _digits(figure.over_background_db, 3),
-                "passed": figure.passed,
-            }
+    return SensorResult(
+        passed=not test.failures,
+        unit=test.unit,
+        range=_digits(test.full_scale),
+        figures={
+            figure.key: FigureResult(
+                name=figure.name,
+                value=_digits(figure.value),
+                unit=figure.unit,
+                low=_digits(figure.low),
+                high=_digits(figure.high),
+                over_background_db=_digits(figure.over_background_db, 3),
+                passed=figure.passed,
+            )
             for figure in test.figures
         },
-    }
+    )
 
 
-def load_other_run(path: Path) -> Document:
-    """The part of an earlier result that is shown beside a new one."""
+def load_other_run(path: Path) -> ComparedRun:
+    """Read the sensors' figures of an earlier run, from its breath-hold.json or its folder."""
     path = path / RESULT if path.is_dir() else path
     remedy = f"Give --compare the {RESULT} of a run, or its folder."
     try:
-        document = json.loads(read_whole(path, limit_mb=1, what="bench result"))
+        document: BreathHoldResult = json.loads(read_whole(path, limit_mb=1, what="bench result"))
         if document["format_version"] > BENCH_FORMAT_VERSION:
             raise ChestspotError(f"{path} is from a later chestspot. Update chestspot.")
         if "holds" in document and "sensors" not in document:
             raise ChestspotError(
                 f"{path} has no figures of its sensors. Score its recording again with --score."
             )
-        other = {key: document[key] for key in ("sensor_id", "file", "origin", "sensors")}
-        sensor_tables(other | {"compared_with": None})
+        other = ComparedRun(
+            sensor_id=document["sensor_id"],
+            file=document["file"],
+            origin=document["origin"],
+            sensors=document["sensors"],
+        )
+        # Figures that cannot be shown or stored must fail here, before a run is recorded.
+        sensor_tables(other["sensors"], None)
         json.dumps(other, allow_nan=False)
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         raise ChestspotError(f"{path} is no result of the bench. {remedy}") from None
     return other
 
 
-def sensor_tables(result: Document) -> dict[str, Rows]:
-    """A table with its heading for each sensor that was recorded."""
-    other, tables = result["compared_with"], {}
+def sensor_tables(sensors: SensorResults, other: ComparedRun | None) -> dict[str, Rows]:
+    """Tabulate the figures of each recorded sensor under a heading. `other` adds a column."""
+    tables: dict[str, Rows] = {}
     for key, name in _NAMES.items():
-        if not (sensor := result["sensors"][key]):
+        if not (sensor := sensors[key]):
             continue
         rows: Rows = [(name, "Measured", "Limit", "Verdict", *([_title(other)] if other else []))]
         for figure_key, figure in sensor["figures"].items():
-            verdict = "pass" if figure["passed"] else "FAIL"
+            outcome = "pass" if figure["passed"] else "FAIL"
             beside = [_other_cell(other["sensors"][key], figure_key)] if other else []
-            rows.append((figure["name"], _measured(figure), _limit(figure), verdict, *beside))
+            rows.append((figure["name"], _measured(figure), _limit(figure), outcome, *beside))
         tables[key] = rows
     return tables
 
 
-def _title(run: Document) -> str:
-    return printable(str(run["sensor_id"] or run["file"])) + " (simulated)" * bool(run["origin"])
+def _title(run: ComparedRun) -> str:
+    """Name an earlier run by its sensor's ID, or else by its file."""
+    name = printable(str(run["sensor_id"] or run["file"]))
+    return f"{name} (simulated)" if run["origin"] else name
 
 
-def _other_cell(sensor: Document | None, key: str) -> str:
-    figure = sensor and sensor["figures"].get(key)
-    return _measured(figure) + " FAIL" * (not figure["passed"]) if figure else "not measured"
+def _other_cell(sensor: SensorResult | None, key: str) -> str:
+    """Format one figure of an earlier run, and mark it if it failed."""
+    figure = sensor["figures"].get(key) if sensor else None
+    if not figure:
+        return "not measured"
+    return _measured(figure) if figure["passed"] else f"{_measured(figure)} FAIL"
 
 
-def _measured(figure: Document) -> str:
+def _measured(figure: FigureResult) -> str:
+    """Format a figure's value, with its level over the background if it has one."""
     if figure["value"] is None:
         return "unknown"
     if figure["value"] == 0 and figure["high"]:
         return "none"
-    over_db = figure["over_background_db"]
-    return quantity(figure["value"], figure["unit"]) + (
-        "" if over_db is None else f" ({over_db:+.0f} dB)"
-    )
+    value, over_db = quantity(figure["value"], figure["unit"]), figure["over_background_db"]
+    return value if over_db is None else f"{value} ({over_db:+.0f} dB)"
 
 
-def _limit(figure: Document) -> str:
-    low, high = (figure[x] and quantity(figure[x], figure["unit"]) for x in ("low", "high"))
+def _limit(figure: FigureResult) -> str:
+    """Format the range in which a figure passes. A limit of zero is left out."""
+    low = quantity(figure["low"], figure["unit"]) if figure["low"] else None
+    high = quantity(figure["high"], figure["unit"]) if figure["high"] else None
     if low and high:
         return f"{low} to {high}"
-    return f"at least {low}" if low else f"at most {high}" if high else "unknown"
+    if low:
+        return f"at least {low}"
+    return f"at most {high}" if high else "unknown"
 
 
 def _digits(value: float | None, digits: int = 4) -> float | None:
+    """Round to significant digits. An unknown or infinite value becomes None."""
     return float(f"{value:.{digits}g}") if value is not None and math.isfinite(value) else None
