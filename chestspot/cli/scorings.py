@@ -10,6 +10,7 @@ import typer
 from acquisition.errors import ChestspotError
 from chestspot.cli.options import HypnogramOption, JsonFlag, RerasFlag, VocabularyOption, option
 from chestspot.cli.terminal import print_json, print_table, say, warn
+from chestspot.documents.scoring import ScoringSummary
 from chestspot.style.psg_rows import comparison_rows, confusion_rows
 from chestspot.style.wording import counts, index
 
@@ -32,15 +33,18 @@ def scoring(
     from chestspot.results.scoring_summary import describe_scoring
 
     scored = read_scoring(file, hypnogram, load_vocabulary(vocabulary), start=_start(start))
-    read = describe_scoring(scored, reras=reras)
+    summary = describe_scoring(scored, reras=reras)
     # Here a start comes from the user, and is no assumption.
-    read["warnings"] = [text for text in read["warnings"] if not text.startswith(START_ASSUMED)]
-    read["warnings"] += [MAY_BE_ELAPSED] if scored.if_elapsed else []
+    summary["warnings"] = [
+        text for text in summary["warnings"] if not text.startswith(START_ASSUMED)
+    ]
+    if scored.if_elapsed:
+        summary["warnings"].append(MAY_BE_ELAPSED)
     if as_json:
-        print_json(read)
+        print_json(summary)
     else:
-        print_table(_scoring_rows(read))
-    warn(read["warnings"])
+        print_table(_scoring_rows(summary))
+    warn(summary["warnings"])
 
 
 def _start(text: str | None) -> datetime | time | None:
@@ -55,19 +59,25 @@ def _start(text: str | None) -> datetime | time | None:
     return start.moment if start.dated else start.moment.time()
 
 
-def _scoring_rows(read: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    yield "Format", read["format"]
-    yield "Start", (read["start"] or "unknown").partition(".")[0].replace("T", " ")
-    if stages := read["stages_min"]:
+def _scoring_rows(summary: ScoringSummary) -> Iterator[tuple[str, str]]:
+    """Yield the name and the text of each line that describes a scoring."""
+    yield "Format", summary["format"]
+    yield "Start", (summary["start"] or "unknown").partition(".")[0].replace("T", " ")
+    if stages := summary["stages_min"]:
         minutes = ", ".join(f"{name} {value:g}" for name, value in stages.items())
-        yield "Sleep", f"{read['sleep_time_min']:g} min ({minutes})"
+        yield "Sleep", f"{summary['sleep_time_min']:g} min ({minutes})"
     else:
         yield "Sleep", "unknown; give the stages with --hypnogram"
-    yield "Events", counts(read["events"]) or "none"
-    without = ", without RERAs" if read["events"]["rera"] and not read["includes_reras"] else ""
-    yield "RDI", index(read["rdi_per_h"], read["rdi_basis"]) + without
-    for heading, labels in (("Not counted", "other_labels"), ("Not understood", "unknown_labels")):
-        for row, (label, count) in enumerate(read[labels].items()):
+    yield "Events", counts(summary["events"]) or "none"
+    rdi = index(summary["rdi_per_h"], summary["rdi_basis"])
+    if summary["events"]["rera"] and not summary["includes_reras"]:
+        rdi += ", without RERAs"
+    yield "RDI", rdi
+    for heading, labels in (
+        ("Not counted", summary["other_labels"]),
+        ("Not understood", summary["unknown_labels"]),
+    ):
+        for row, (label, count) in enumerate(labels.items()):
             yield "" if row else heading, f"{label} ({count})"
 
 
