@@ -26,6 +26,7 @@ from bench.simulator.real_beats import lasting
 from bench.simulator.script import draw_script, draw_snoring
 from bench.simulator.sensors import Sensors
 from bench.simulator.sleeper import draw_sleeper
+from bench.simulator.truth import Provenance
 
 _AIRFLOW_LABELS = (r"flow|flu(ss|x)", r"nas[ae]|therm|cannula|\bair\b")
 _DRIFT_S = 8
@@ -72,9 +73,10 @@ def dub_night(
     times_s = drawn_s if beats_s is None else lasting(beats_s, duration_s)
     body = Body(airflow, chest, snore, zeros, zeros, ones, ones, times_s, zeros)
     start: datetime = psg.start.replace(microsecond=0) if psg.start else START
-    about = {"evidence": "dubbed", "source": path.name, "seed": seed}
-    about["real_beats"] = beats_s is not None
-    return Night(about, start, body, Sensors(body, sleeper, rng, clips, bend=belt is not None))
+    provenance = Provenance(
+        evidence="dubbed", source=path.name, seed=seed, real_beats=beats_s is not None
+    )
+    return Night(provenance, start, body, Sensors(body, sleeper, rng, clips, bend=belt is not None))
 
 
 def dub_heart(
@@ -86,8 +88,8 @@ def dub_heart(
     script = draw_script((), sleeper, duration_s, rng)
     body = build_body(script, draw_breaths(script, sleeper, rng), sleeper, rng)
     body = replace(body, beats_s=lasting(np.r_[-1, beats_s], duration_s))  # an ECG may start late
-    about = {"evidence": "dubbed", "seed": seed, "real_beats": True}
-    return Night(about, START, body, Sensors(body, sleeper, rng, clips))
+    provenance = Provenance(evidence="dubbed", seed=seed, real_beats=True)
+    return Night(provenance, START, body, Sensors(body, sleeper, rng, clips))
 
 
 def _airflow_and_belt(psg: Recording) -> tuple[int, int | None]:

@@ -3,9 +3,7 @@
 import csv
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from acquisition.errors import ChestspotError
 from acquisition.formats.edf.writer import write_edf
@@ -13,8 +11,13 @@ from acquisition.recording import Floats
 from bench.simulator.clips import RATE_HZ
 from bench.simulator.night import Night, ScriptedNight
 from bench.simulator.recording import as_recording
-
-TRUTH_FORMAT_VERSION = 1
+from bench.simulator.truth import (
+    TRUTH_FORMAT_VERSION,
+    ScriptedTruth,
+    StoredEvent,
+    StoredTurn,
+    Truth,
+)
 
 
 def night_files(path: Path) -> tuple[Path, Path, Path]:
@@ -44,7 +47,7 @@ def write_night(
                 rate_hz=RATE_HZ,
                 duration_s=night.sensors.duration_s,
                 start=night.start,
-                equipment=f"chestspot_{night.about['evidence']}",
+                equipment=f"chestspot_{night.provenance['evidence']}",
             )
         if isinstance(night, ScriptedNight):
             with events_path.open("x", encoding="utf-8", newline="") as table:
@@ -72,23 +75,43 @@ def _reported_blocks(
             progress(done_s / night.sensors.duration_s)
 
 
-def _truth(night: Night) -> dict[str, Any]:
-    truth = {
+def _truth(night: Night) -> Truth:
+    """Build NAME.truth.json: the heartbeats, and for a scripted night its events and breaths."""
+    truth: Truth = {
         "format_version": TRUTH_FORMAT_VERSION,
-        **night.about,
+        **night.provenance,
         "duration_s": night.sensors.duration_s,
         "heart_rate_bpm": night.heart_rate_bpm().round(1).tolist(),
         "beats_s": night.body.beats_s.round(3).tolist(),
     }
     if not isinstance(night, ScriptedNight):
         return truth
-    return truth | {
+    scripted: ScriptedTruth = {
+        **truth,
         "rdi_per_h": night.rdi_per_h,
-        "events": [asdict(event) for event in night.events],
-        "turns": [asdict(turn) for turn in night.script.turns],
+        "events": [
+            StoredEvent(
+                onset_s=event.onset_s,
+                duration_s=event.duration_s,
+                type=event.type,
+                airflow=event.airflow,
+                effort=event.effort,
+            )
+            for event in night.events
+        ],
+        "turns": [
+            StoredTurn(
+                onset_s=turn.onset_s,
+                duration_s=turn.duration_s,
+                sound_gain=turn.sound_gain,
+                bend_gain=turn.bend_gain,
+            )
+            for turn in night.script.turns
+        ],
         "sighs_s": [round(breath.onset_s, 2) for breath in night.breaths if breath.sigh],
         "breaths": [
             {"onset_s": round(b.onset_s, 2), "duration_s": round(b.duration_s, 2), "class": b.kind}
             for b in night.breaths
         ],
     }
+    return scripted

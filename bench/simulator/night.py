@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from bench.simulator.script import (
 )
 from bench.simulator.sensors import Sensors
 from bench.simulator.sleeper import Sleeper, draw_sleeper
+from bench.simulator.truth import Provenance
 
 START = datetime(2025, 1, 1, 23)
 DURATION_LIMITS_S = (10, 96 * 3600)
@@ -32,8 +32,7 @@ DURATION_LIMITS_S = (10, 96 * 3600)
 class Night:
     """A night that is ready to be rendered, and whose heartbeats are known."""
 
-    about: dict[str, Any]
-    """Its kind of evidence, and what it was made from."""
+    provenance: Provenance
     start: datetime
     body: Body
     sensors: Sensors
@@ -80,7 +79,8 @@ def simulate_night(
     if variation := PRESETS[preset].breath_variation:
         sleeper = replace(sleeper, breath_variation=rng.uniform(*variation))
     script = draw_script(draw_events(PRESETS[preset], duration_s, rng), sleeper, duration_s, rng)
-    return _performed(script, sleeper, rng, clips, START, preset=preset, seed=seed)
+    provenance = Provenance(evidence="simulated", preset=preset, seed=seed)
+    return _performed(script, sleeper, rng, clips, START, provenance)
 
 
 def act_out(
@@ -98,7 +98,8 @@ def act_out(
     rng = np.random.default_rng(seed)
     sleeper = draw_sleeper(rng, traits)
     script = draw_script(cast_events(cues, duration_s, rng), sleeper, duration_s, rng)
-    return _performed(script, sleeper, rng, clips, start, script_file=source, seed=seed)
+    provenance = Provenance(evidence="simulated", script_file=source, seed=seed)
+    return _performed(script, sleeper, rng, clips, start, provenance)
 
 
 def _check_duration(duration_s: int) -> None:
@@ -112,9 +113,16 @@ def _performed(
     rng: np.random.Generator,
     clips: Clips | None,
     start: datetime,
-    **origin: object,
+    provenance: Provenance,
 ) -> ScriptedNight:
+    """Simulate the sleeper's breaths, body and sensors for a script."""
     breaths = draw_breaths(script, sleeper, rng)
     body = build_body(script, breaths, sleeper, rng)
-    about = {"evidence": "simulated", **origin}
-    return ScriptedNight(about, start, body, Sensors(body, sleeper, rng, clips), script, breaths)
+    return ScriptedNight(
+        provenance=provenance,
+        start=start,
+        body=body,
+        sensors=Sensors(body, sleeper, rng, clips),
+        script=script,
+        breaths=breaths,
+    )
