@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from cardiorespiratory.numerics.series import Indices, known_mean
 
 _SEARCH_FOLDS = 3
 _SEARCH_PER_CLASS = 200
+
+L = TypeVar("L", bound=Learner)
 
 
 def subject_folds(examples: Examples) -> Indices:
@@ -40,7 +43,7 @@ def held_out(
     return predicted
 
 
-def best_learner(learners: Sequence[Learner], examples: Examples) -> Learner:
+def best_learner(learners: Sequence[L], examples: Examples) -> L:
     """The first with the highest balanced accuracy, on other subjects where there are enough."""
     examples = examples.at_most(_SEARCH_PER_CLASS)
     if len(examples) < _SEARCH_FOLDS:

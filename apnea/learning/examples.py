@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Protocol, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,14 +60,28 @@ class Examples:
         return replace(self, labels=np.random.default_rng(seed).permutation(self.labels))
 
 
+class StoredScaler(TypedDict):
+    """The scaling in a model file. Each list has one value for each feature."""
+
+    mean: list[float]
+    scale: list[float]
+
+
+class StoredClassifier(StoredScaler):
+    """The keys that the `classifier` of every model file has. Each kind adds its own."""
+
+    kind: str
+    """`gmm` or `svm`."""
+
+
 class Classifier(Protocol):
     @property
     def classes(self) -> tuple[str, ...]: ...
 
     def predict(self, features: Floats) -> Words: ...
 
-    def to_plain(self) -> dict[str, Any]:
-        """Its `kind`, and otherwise nothing but numbers and lists."""
+    def to_plain(self) -> StoredClassifier:
+        """The classifier as its model file holds it."""
 
 
 Learner = Callable[[Examples], Classifier]
@@ -110,11 +124,11 @@ class Scaler:
     def __call__(self, features: Floats) -> Floats:
         return np.clip(np.nan_to_num((features - self.mean) / self.scale), -1e3, 1e3)
 
-    def to_plain(self) -> dict[str, Any]:
-        return {"mean": self.mean.tolist(), "scale": self.scale.tolist()}
+    def to_plain(self) -> StoredScaler:
+        return StoredScaler(mean=self.mean.tolist(), scale=self.scale.tolist())
 
     @staticmethod
-    def from_plain(stored: dict[str, Any], size: int) -> "Scaler":
+    def from_plain(stored: StoredScaler, size: int) -> "Scaler":
         return Scaler(stored_array(stored["mean"], size), stored_array(stored["scale"], size, 1e-9))
 
 

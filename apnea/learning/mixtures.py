@@ -2,12 +2,12 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.learning.examples import Examples, Scaler, Words, stored_array
+from apnea.learning.examples import Examples, Scaler, StoredClassifier, Words, stored_array
 
 MOST_COMPONENTS = 4
 
@@ -15,6 +15,21 @@ _EXAMPLES_PER_COMPONENT = 150
 _MOST_PER_CLASS = 3000
 _RIDGE = 0.3
 """Added to each variance of the scaled features, so that a small class still has a shape."""
+
+
+class StoredMixture(TypedDict):
+    """A `Mixture` in a model file. Each list has one item for each component."""
+
+    weights: list[float]
+    means: list[list[float]]
+    whiteners: list[list[list[float]]]
+
+
+class StoredMixtures(StoredClassifier):
+    """The `classifier` of a post-apnea model file."""
+
+    mixtures: list[StoredMixture]
+    """In the order of the file's `classes`."""
 
 
 @dataclass(frozen=True)
@@ -48,12 +63,19 @@ class Mixtures:
     def predict(self, features: Floats) -> Words:
         return np.array(self.classes)[self.log_likelihoods(features).argmax(axis=1)]
 
-    def to_plain(self) -> dict[str, Any]:
-        mixtures = [{name: x.tolist() for name, x in vars(m).items()} for m in self.mixtures]
-        return {"kind": "gmm", **self.scaler.to_plain(), "mixtures": mixtures}
+    def to_plain(self) -> StoredMixtures:
+        mixtures = [
+            StoredMixture(
+                weights=mixture.weights.tolist(),
+                means=mixture.means.tolist(),
+                whiteners=mixture.whiteners.tolist(),
+            )
+            for mixture in self.mixtures
+        ]
+        return StoredMixtures(kind="gmm", **self.scaler.to_plain(), mixtures=mixtures)
 
     @staticmethod
-    def from_plain(stored: dict[str, Any], classes: tuple[str, ...], size: int) -> "Mixtures":
+    def from_plain(stored: StoredMixtures, classes: tuple[str, ...], size: int) -> "Mixtures":
         mixtures = []
         for part, _ in zip(stored["mixtures"], classes, strict=True):
             count = int(np.clip(len(part["weights"]), 1, MOST_COMPONENTS))

@@ -4,12 +4,12 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NotRequired, TypedDict, TypeVar
 
 from acquisition.errors import ChestspotError
 from acquisition.text.decoding import FilePath, decode, printable, read_whole
 from acquisition.text.toml import check_version
-from apnea.learning.examples import Classifier, stored_array
+from apnea.learning.examples import Classifier, StoredClassifier, stored_array
 from apnea.learning.validation import Validation, read_validation
 from cardiorespiratory.sound_channel import Sound
 from cardiorespiratory.thresholds import Checked
@@ -22,6 +22,21 @@ _SAME_BANDWIDTH = 0.01
 S = TypeVar("S", bound=Checked)
 
 
+class ModelFile(TypedDict):
+    """A post-apnea or obstruction model file."""
+
+    format_version: int
+    method: str
+    bandwidth_hz: float
+    settings: dict[str, float | str]
+    """The fields of the method's settings dataclass."""
+    features: list[str]
+    classes: list[str]
+    validation: NotRequired[Mapping[str, object]]
+    """The method's cross-validation results. A file without them loads as an untested model."""
+    classifier: StoredClassifier
+
+
 @dataclass(frozen=True)
 class Method(Generic[S]):
     """What a model of one method must look like."""
@@ -31,7 +46,8 @@ class Method(Generic[S]):
     features: Callable[[float], Sequence[str]]
     """Their names at a bandwidth."""
     settings: type[S]
-    classifier: Callable[[dict[str, Any], tuple[str, ...], int], Classifier]
+    classifier: Callable[[Any, tuple[str, ...], int], Classifier]
+    """Checks and reads a file's `classifier`, given its classes and the number of features."""
 
     def alike(self, one_hz: float, other_hz: float) -> bool:
         """Whether features at these two bandwidths can be mixed."""
@@ -68,17 +84,17 @@ class Model(Generic[S]):
                 + remedy
             )
 
-    def to_json(self, validation: Mapping[str, Any]) -> str:
-        document = {
-            "format_version": MODEL_FORMAT_VERSION,
-            "method": self.method.name,
-            "bandwidth_hz": self.bandwidth_hz,
-            "settings": asdict(self.settings),
-            "features": self.method.features(self.bandwidth_hz),
-            "classes": self.classifier.classes,
-            "validation": validation,
-            "classifier": self.classifier.to_plain(),
-        }
+    def to_json(self, validation: Mapping[str, object]) -> str:
+        document = ModelFile(
+            format_version=MODEL_FORMAT_VERSION,
+            method=self.method.name,
+            bandwidth_hz=self.bandwidth_hz,
+            settings=asdict(self.settings),
+            features=list(self.method.features(self.bandwidth_hz)),
+            classes=list(self.classifier.classes),
+            validation=validation,
+            classifier=self.classifier.to_plain(),
+        )
         return json.dumps(document, allow_nan=False).replace("], ", "],\n") + "\n"
 
 
@@ -99,7 +115,8 @@ def load_model(path: FilePath | None, method: Method[S]) -> Model[S]:
         raise ChestspotError(f"{path} is no {method.name} model, or is damaged. {remedy}") from None
 
 
-def _model(document: dict[str, Any], method: Method[S]) -> Model[S]:
+def _model(document: ModelFile, method: Method[S]) -> Model[S]:
+    """`document` is unchecked JSON. `load_model` reports a missing key or wrong type as damage."""
     if document["method"] != method.name:
         raise ChestspotError(
             f"it is for the method {printable(document['method'])!r}. Give one from chestspot "

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
 from acquisition.recording import Floats
 from apnea.learning.cross_validation import best_learner
-from apnea.learning.examples import Classifier, Examples, Scaler, Words, stored_array
+from apnea.learning.examples import Examples, Scaler, StoredClassifier, Words, stored_array
 
 STRATEGIES = ("one-vs-one", "one-vs-all")
 PENALTIES = (1.0, 10.0, 100.0, 1000.0)
@@ -18,6 +17,17 @@ GAMMAS = (0.002, 0.008, 0.032, 0.128)
 
 _MOST_PER_CLASS = 2000
 _ROWS_AT_ONCE = 256
+
+
+class StoredSvm(StoredClassifier):
+    """The `classifier` of an obstruction model file. Shapes are those of `Svm`."""
+
+    strategy: str
+    penalty: float
+    gamma: float
+    vectors: list[list[float]]
+    weights: list[list[float]]
+    intercepts: list[float]
 
 
 @dataclass(frozen=True)
@@ -51,29 +61,33 @@ class Svm:
         lengths = np.square(scaled).sum(axis=1)[:, None] + np.square(self.vectors).sum(axis=1)
         return np.exp(-self.gamma * np.maximum(lengths - 2 * scaled @ self.vectors.T, 0))
 
-    def to_plain(self) -> dict[str, Any]:
-        return {
-            "kind": "svm",
-            **{name: getattr(self, name) for name in ("strategy", "penalty", "gamma")},
+    def to_plain(self) -> StoredSvm:
+        return StoredSvm(
+            kind="svm",
+            strategy=self.strategy,
+            penalty=self.penalty,
+            gamma=self.gamma,
             **self.scaler.to_plain(),
-            **{name: getattr(self, name).tolist() for name in ("vectors", "weights", "intercepts")},
-        }
+            vectors=self.vectors.tolist(),
+            weights=self.weights.tolist(),
+            intercepts=self.intercepts.tolist(),
+        )
 
     @staticmethod
-    def from_plain(stored: dict[str, Any], classes: tuple[str, ...], size: int) -> "Svm":
+    def from_plain(stored: StoredSvm, classes: tuple[str, ...], size: int) -> "Svm":
         strategy = STRATEGIES[STRATEGIES.index(stored["strategy"])]
         machines = len(_sides(len(classes), strategy))
         count = int(np.clip(len(stored["vectors"]), 1, _MOST_PER_CLASS * len(classes)))
         penalty, gamma = stored_array([stored["penalty"], stored["gamma"]], 2, 1e-12).tolist()
         return Svm(
-            classes,
-            Scaler.from_plain(stored, size),
-            strategy,
-            penalty,
-            gamma,
-            stored_array(stored["vectors"], (count, size)),
-            stored_array(stored["weights"], (count, machines)),
-            stored_array(stored["intercepts"], machines),
+            classes=classes,
+            scaler=Scaler.from_plain(stored, size),
+            strategy=strategy,
+            penalty=penalty,
+            gamma=gamma,
+            vectors=stored_array(stored["vectors"], (count, size)),
+            weights=stored_array(stored["weights"], (count, machines)),
+            intercepts=stored_array(stored["intercepts"], machines),
         )
 
 
@@ -97,11 +111,19 @@ def fit_svm(examples: Examples, *, strategy: str, penalty: float, gamma: float) 
         weights[rows[fitted.support_], index] = fitted.dual_coef_[0]
         intercepts[index] = fitted.intercept_[0]
     used = weights.any(axis=1)
-    names = tuple(classes.tolist())
-    return Svm(names, scaler, strategy, penalty, gamma, scaled[used], weights[used], intercepts)
+    return Svm(
+        classes=tuple(classes.tolist()),
+        scaler=scaler,
+        strategy=strategy,
+        penalty=penalty,
+        gamma=gamma,
+        vectors=scaled[used],
+        weights=weights[used],
+        intercepts=intercepts,
+    )
 
 
-def search_svm(examples: Examples, *, strategy: str) -> Classifier:
+def search_svm(examples: Examples, *, strategy: str) -> Svm:
     """The grid search, and the fit with its result. It sees nothing but these examples."""
     grid = [
         partial(fit_svm, strategy=strategy, penalty=penalty, gamma=gamma)
