@@ -65,7 +65,8 @@ def sections(
     """
     gmm, svm = _models(recording, sound, post_apnea_model, obstruction_model)
     if sound is None:
-        return [Section(_BANDS, None, (), "No result: there is no sound channel.")] * snore_bands
+        no_sound = Section(_BANDS, None, (), "No result: there is no sound channel.")
+        return [no_sound] if snore_bands else []
     found = []
     if snore_bands:
         found.append(_section(_BANDS, lambda: _snore_bands(Sound(recording, sound))))

@@ -68,7 +68,7 @@ class Labels:
                 f"Every label of {self.path} lies past the end of the recording, at "
                 f"{duration_s:g} s. Give times in seconds from its start."
             )
-        return [f"Labels of {self.path.name} past the recording's end: {late}."] * bool(late)
+        return [f"Labels of {self.path.name} past the recording's end: {late}."] if late else []
 
 
 def label_name(text: str, names: Sequence[str]) -> str:

@@ -20,9 +20,8 @@ def draw_epochs(
     axes = panels(figure, "F;N" if np.isnan(swings_cmh2o).all() else "F;P;N", sharex=True)
     onsets = epochs.spans_s[:, 0] / time_axis(axes["N"], duration_s)
     columns = dict(zip(epochs.names, epochs.features.T, strict=True))
-    for number, colour in ((1, ACCENT), (2, SECOND)):
-        hertz = columns[f"formant_{number}_hz"]
-        axes["F"].plot(onsets, hertz, ".", color=colour, ms=4, label=f"F{number}")
+    for name, label, colour in (("formant_1_hz", "F1", ACCENT), ("formant_2_hz", "F2", SECOND)):
+        axes["F"].plot(onsets, columns[name], ".", color=colour, ms=4, label=label)
     axes["F"].set(title=f"{len(onsets)} snore epochs", ylabel="Formant (Hz)")
     figure.legend(loc="outside right upper", frameon=False)
     axes["N"].plot(onsets, columns["non_gaussianity"], ".", color=INK, ms=4)

@@ -26,10 +26,8 @@ _STYLES = {
 def draw_episodes(figure: FigureBase, episodes: Episodes, labels: Words, duration_s: float) -> None:
     axes = panels(figure, "T;F")
     unit_s = time_axis(axes["T"], duration_s)
-    level_db, roll_off_hz = (
-        episodes.features[:, FEATURES.index(f"{name}_mean")]
-        for name in ("energy_db", "roll_off_hz")
-    )
+    level_db = episodes.features[:, FEATURES.index("energy_db_mean")]
+    roll_off_hz = episodes.features[:, FEATURES.index("roll_off_hz_mean")]
     for name, (colour, marker) in _STYLES.items():
         if (shown := labels == name).any():
             style: dict[str, Any] = {"color": colour, "marker": marker, "ls": "", "ms": 5}
