@@ -1,25 +1,26 @@
 """The steps that `obstruction` and `post-apnea` take alike: both class labelled spans of sound."""
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from acquisition.errors import ChestspotError
 from acquisition.recording import Floats
-from acquisition.text.decoding import FilePath
 from apnea.learning.examples import Words
-from apnea.learning.model_files import Method, Model, load_model
+from apnea.learning.validation import Validation
 from cardiorespiratory.sound_channel import Sound
-from chestspot.companions.findings import Columns, Findings, summary_of
-from chestspot.companions.inputs import open_sound, paths
+from chestspot.companions.findings import Columns, Findings
 from chestspot.companions.labels import label_name, read_labels
 from chestspot.companions.study import Entry
+from chestspot.documents.companions.shared import PredictionSummary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 N = TypeVar("N")
+P = TypeVar("P", bound=PredictionSummary)
 
 
 class Labeller:
@@ -56,29 +57,26 @@ def labelled_nights(
     return nights, warnings
 
 
-def prediction(
-    method: Method[Any],
-    run: Callable[[Sound, Model[Any]], Any],
-    describe: Callable[[Any], tuple[dict[str, Any], dict[str, Columns]]],
-    draw: Callable[[Any, Any], None],
-    path: FilePath,
-    model: FilePath | None,
-    *opening: Any,
-) -> Findings:
-    """`describe` gives the figures and tables of what `run` finds. `opening` is `open_sound`'s."""
-    loaded = load_model(model, method)
-    night = run(opened := open_sound(path, *opening), loaded)
-    figures, tables = describe(night)
-    tested = loaded.validation
-    figures["model_validation"] = tested.to_plain()
-    summary = summary_of(opened, None, figures, [*tested.doubts, *night.warnings])
-    tables = {
-        name: {**table, "model_balanced_accuracy": [tested.score] * len(table["onset_s"])}
-        for name, table in tables.items()
+def prediction_findings(
+    *,
+    name: str,
+    summary: P,
+    tables: Mapping[str, Columns],
+    draw: Callable[["Figure"], None],
+    validation: Validation,
+    inputs: Sequence[Path],
+) -> Findings[P]:
+    """The result of a prediction, with the model's validation added to each table and the plot."""
+    scored_tables = {
+        ending: {**table, "model_balanced_accuracy": [validation.score] * len(table["onset_s"])}
+        for ending, table in tables.items()
     }
+    title = validation.statement if validation.reliable else f"UNRELIABLE. {validation.statement}"
 
-    def drawn(figure: "Figure") -> None:
-        draw(figure, night)
-        figure.suptitle("UNRELIABLE. " * (not tested.reliable) + tested.statement, size="medium")
+    def draw_with_title(figure: "Figure") -> None:
+        draw(figure)
+        figure.suptitle(title, size="medium")
 
-    return Findings(method.name, summary, tables, drawn, paths(path, model))
+    return Findings(
+        name=name, summary=summary, tables=scored_tables, draw=draw_with_title, inputs=inputs
+    )

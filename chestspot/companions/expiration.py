@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import asdict, dataclass, fields
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -29,20 +29,28 @@ from cardiorespiratory.expiration.spectra import (
 )
 from cardiorespiratory.sound_channel import Sound
 from chestspot.companions.findings import (
-    FORMAT_VERSION,
     Columns,
     Findings,
+    recording_header,
     row_columns,
     span_columns,
-    summary_of,
 )
 from chestspot.companions.inputs import Channel, Progress, load_settings, open_sound, paths, place
 from chestspot.companions.labels import read_labels
 from chestspot.companions.plots.expiration import draw_comparison, draw_expirations
 from chestspot.companions.study import Entry, Study, read_study
 from chestspot.companions.training import stepper
+from chestspot.documents.companions.expiration import (
+    ExpirationComparison,
+    ExpirationFeatures,
+    TTest,
+)
+from chestspot.documents.companions.shared import FORMAT_VERSION
 from chestspot.results.arguments import checked
 from chestspot.results.encoding import rounded
+
+if TYPE_CHECKING:
+    from cardiorespiratory.expiration.comparison import Contrast
 
 __all__ = ["compare", "features"]
 
@@ -86,7 +94,7 @@ def features(
     vocabulary: FilePath | None = None,
     settings: FilePath | None = None,
     progress: Progress = None,
-) -> Findings:
+) -> Findings[ExpirationFeatures]:
     """The breath phases of a recording, and the spectrum of a few clean expirations.
 
     Args:
@@ -102,17 +110,25 @@ def features(
     entry = Entry.of(bend=bend, phases=phases or None, start=start_s, end=end_s, **staged)
     highest_hz = top_hz(opened.rate_hz)
     found = _measured(entry, opened, chosen, highest_hz, vocabulary)
-    figures = {
-        "phases_from": found.source,
-        "breaths": len(found.expirations_s),
-        "stage": found.stage,
-        "expirations": dict(sorted(Counter(found.verdicts.tolist()).items())),
-        "passband_hz": [PASSBAND_HZ[0], highest_hz],
-        "heart_share": rounded(mean_spectrum(found.spectra).heart_share, 2)
-        if found.spectra
-        else None,
-        **{name: rounded(value, 2) for name, value in found.measures.items()},
-    }
+    mean = mean_spectrum(found.spectra) if found.spectra else None
+    measures = found.measures
+    summary = ExpirationFeatures(
+        **recording_header(opened, found.bend),
+        phases_from=found.source,
+        breaths=len(found.expirations_s),
+        stage=found.stage,
+        expirations=dict(sorted(Counter(found.verdicts.tolist()).items())),
+        passband_hz=[PASSBAND_HZ[0], highest_hz],
+        heart_share=rounded(mean.heart_share, 2) if mean else None,
+        f30_hz=rounded(measures["f30_hz"], 2),
+        f50_hz=rounded(measures["f50_hz"], 2),
+        f70_hz=rounded(measures["f70_hz"], 2),
+        low_band_db=rounded(measures["low_band_db"], 2),
+        high_band_db=rounded(measures["high_band_db"], 2),
+        phase_rad=rounded(measures["phase_rad"], 2),
+        settings=asdict(chosen),
+        warnings=[*opened.recording.warnings, *clipping_warnings(highest_hz), *found.warnings],
+    )
     spans_s = np.vstack([found.inspirations_s, found.expirations_s])
     counts, order = [len(found.inspirations_s), len(found.verdicts)], np.argsort(spans_s[:, 0])
     tables: dict[str, Columns] = {
@@ -125,15 +141,14 @@ def features(
             "label": np.repeat(_PHASES[:2], counts)[order],
             "verdict": np.append(np.full(counts[0], ""), found.verdicts)[order],
         },
-        "-spectrum": _spectrum_columns([mean_spectrum(found.spectra)] if found.spectra else []),
+        "-spectrum": _spectrum_columns(mean),
     }
-    warnings = [*clipping_warnings(highest_hz), *found.warnings]
     return Findings(
-        "expiration-features",
-        summary_of(opened, chosen, figures, warnings, found.bend),
-        tables,
-        lambda figure: draw_expirations(figure, found.spectra),
-        paths(path, hypnogram, phases, vocabulary, settings),
+        name="expiration-features",
+        summary=summary,
+        tables=tables,
+        draw=lambda figure: draw_expirations(figure, found.spectra),
+        inputs=paths(path, hypnogram, phases, vocabulary, settings),
     )
 
 
@@ -144,7 +159,7 @@ def compare(
     vocabulary: FilePath | None = None,
     settings: FilePath | None = None,
     progress: Progress = None,
-) -> Findings:
+) -> Findings[ExpirationComparison]:
     """Test the measures between the groups and between the states of a study table."""
     from cardiorespiratory.expiration import comparison
 
@@ -170,8 +185,8 @@ def compare(
         if found.spectra:
             means.setdefault((group, state), []).append(mean_spectrum(found.spectra))
         step()
-    contrasts = [asdict(contrast) for contrast in comparison.compare(observations)]
-    if untested := sum(np.isnan(contrast["p"]) for contrast in contrasts):
+    contrasts = comparison.compare(observations)
+    if untested := sum(np.isnan(contrast.p) for contrast in contrasts):
         if untested == len(contrasts):
             raise ChestspotError(
                 f"Nothing in {study.path} can be tested. That needs two groups, or two states of "
@@ -179,21 +194,26 @@ def compare(
                 f"expirations; {sum(map(len, means.values()))} of its {len(rows)} rows have any."
             )
         warnings.append(f"Tests without a result, for want of subjects or of a band: {untested}.")
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "subjects": len({entry.subject for entry in study.entries}),
-        "passband_hz": [PASSBAND_HZ[0], highest_hz],
-        "correction": "holm",
-        "tests": [{key: _plain(x) for key, x in contrast.items()} for contrast in contrasts],
-        "settings": asdict(chosen),
-        "warnings": warnings,
-    }
+    summary = ExpirationComparison(
+        format_version=FORMAT_VERSION,
+        subjects=len({entry.subject for entry in study.entries}),
+        passband_hz=[PASSBAND_HZ[0], highest_hz],
+        correction="holm",
+        tests=[_t_test(contrast) for contrast in contrasts],
+        settings=asdict(chosen),
+        warnings=warnings,
+    )
+    test_columns = [field.name for field in fields(comparison.Contrast)]
     tables: dict[str, Columns] = {
-        "": row_columns(contrasts, (field.name for field in fields(comparison.Contrast))),
+        "": row_columns([asdict(contrast) for contrast in contrasts], test_columns),
         "-subjects": row_columns(rows, rows[0]),
     }
     return Findings(
-        "expiration-compare", summary, tables, lambda f: draw_comparison(f, means), study.inputs
+        name="expiration-compare",
+        summary=summary,
+        tables=tables,
+        draw=lambda figure: draw_comparison(figure, means),
+        inputs=study.inputs,
     )
 
 
@@ -253,8 +273,9 @@ def _measured(
     verdicts[picked[[spectrum is None for spectrum in measured]]] = "disturbed"
     spectra = [spectrum for spectrum in measured if spectrum]
     if len(spectra) < settings.count:
+        in_stage = f" in {stage}" if stage else ""
         warnings.append(
-            f"Clean expirations{f' in {stage}' * bool(stage)}: {len(spectra)} of the "
+            f"Clean expirations{in_stage}: {len(spectra)} of the "
             f"{settings.count:g} wanted, among {len(spans_s)} breaths."
         )
     if unsure := sum(not x.heart_share and x.measures()["f30_hz"] < _HEART_HZ for x in spectra):
@@ -262,7 +283,16 @@ def _measured(
             f"In {unsure} of the expirations much power lies under {_HEART_HZ} Hz, and no "
             "heartbeat was found that could be left out. Their spectra may be the heart's."
         )
-    return _Measured(bend, source, stage, inspirations_s, spans_s, verdicts, spectra, warnings)
+    return _Measured(
+        bend=bend,
+        source=source,
+        stage=stage,
+        inspirations_s=inspirations_s,
+        expirations_s=spans_s,
+        verdicts=verdicts,
+        spectra=spectra,
+        warnings=warnings,
+    )
 
 
 def _overruled(verdicts: Words) -> list[str]:
@@ -307,12 +337,33 @@ def _allowed(
     return allowed_s, named[0], [*staged.warnings, *placed.warnings]
 
 
-def _spectrum_columns(spectra: list[Spectrum]) -> dict[str, Any]:
-    names = {"frequency_hz": "hertz", "density_per_hz": "density", "phase_rad": "phase_rad"}
-    return {name: getattr(spectra[0], key) if spectra else [] for name, key in names.items()}
+def _spectrum_columns(spectrum: Spectrum | None) -> Columns:
+    return {
+        "frequency_hz": spectrum.hertz if spectrum else [],
+        "density_per_hz": spectrum.density if spectrum else [],
+        "phase_rad": spectrum.phase_rad if spectrum else [],
+    }
 
 
-def _plain(value: object) -> object:
-    if not isinstance(value, float):
-        return value
+def _t_test(contrast: "Contrast") -> TTest:
+    return TTest(
+        measure=contrast.measure,
+        test=contrast.test,
+        within=contrast.within,
+        first=contrast.first,
+        second=contrast.second,
+        n_first=contrast.n_first,
+        n_second=contrast.n_second,
+        difference=_six_digits(contrast.difference),
+        ci_low=_six_digits(contrast.ci_low),
+        ci_high=_six_digits(contrast.ci_high),
+        t=_six_digits(contrast.t),
+        df=_six_digits(contrast.df),
+        p=_six_digits(contrast.p),
+        p_holm=_six_digits(contrast.p_holm),
+    )
+
+
+def _six_digits(value: float) -> float | None:
+    """Round to six significant digits for JSON; None where the value is unknown or infinite."""
     return float(f"{value:.6g}") if np.isfinite(value) else None

@@ -1,9 +1,9 @@
 """What a companion method returns, and how it is saved."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
@@ -12,26 +12,26 @@ from acquisition.night.description import describe
 from acquisition.recording import Floats
 from acquisition.text.decoding import FilePath
 from cardiorespiratory.sound_channel import Sound
-from cardiorespiratory.thresholds import Checked
+from chestspot.documents.companions.shared import FORMAT_VERSION, RecordingHeader, Summary
 from chestspot.results.encoding import csv_bytes, json_bytes, text_cells
 from chestspot.results.safe_writing import store_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
+D = TypeVar("D", bound=Summary)
 
 Columns = Mapping[str, Any]
 """Each is an array or a list, of numbers or of words. NaN and None are unknown."""
 
 
 @dataclass(frozen=True, repr=False)
-class Findings:
+class Findings(Generic[D]):
     """The result of a companion method. Nothing is written until `save`."""
 
     name: str
     """The stem of its files."""
-    summary: dict[str, Any]
+    summary: D
     """The dict that NAME.json holds."""
     tables: Mapping[str, Columns]
     """The columns of each CSV file, by what its name adds to the stem."""
@@ -66,22 +66,14 @@ class Findings:
         }
 
 
-def summary_of(
-    sound: Sound,
-    settings: Checked | None,
-    figures: Mapping[str, Any],
-    warnings: Iterable[str],
-    bend: int | None = None,
-) -> dict[str, Any]:
-    recording = sound.recording
-    return {
-        "format_version": FORMAT_VERSION,
-        "recording": describe(recording, ChannelChoice(sound.index, bend), every_channel=False),
-        "bandwidth_hz": sound.bandwidth_hz,
-        **figures,
-        **({"settings": asdict(settings)} if settings else {}),
-        "warnings": [*recording.warnings, *warnings],
-    }
+def recording_header(sound: Sound, bend: int | None = None) -> RecordingHeader:
+    """The first keys of a summary. `bend` is the index of the bending channel, if one is used."""
+    choice = ChannelChoice(sound.index, bend)
+    return RecordingHeader(
+        format_version=FORMAT_VERSION,
+        recording=describe(sound.recording, choice, every_channel=False),
+        bandwidth_hz=sound.bandwidth_hz,
+    )
 
 
 def span_columns(spans_s: Floats) -> dict[str, Floats]:

@@ -1,8 +1,8 @@
 """`obstruction`, after Markandeya et al.: `features`, `train` and `predict`."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -13,26 +13,39 @@ from acquisition.recording import Floats, Recording
 from acquisition.text.decoding import FilePath
 from apnea.learning.cross_validation import Confusion, held_out, mixed_folds, subject_folds
 from apnea.learning.examples import Examples, Words, learnable
-from apnea.learning.model_files import Model
+from apnea.learning.model_files import Model, load_model
 from apnea.learning.svm import STRATEGIES, search_svm
+from apnea.learning.validation import Validation
 from apnea.obstruction.epochs import Epochs, ObstructionSettings, extract_epochs
 from apnea.obstruction.prediction import METHOD, ObstructionNight, predict_obstruction
 from apnea.obstruction.pressure import NORMAL, SEVERITIES, Pressure, find_pressure, severity_of
 from apnea.psg.alignment import check_offset
 from cardiorespiratory.numerics.series import Indices
 from cardiorespiratory.sound_channel import Sound
-from chestspot.companions.classifying import Labeller, labelled_nights, prediction
-from chestspot.companions.findings import Columns, Findings, named_columns, span_columns, summary_of
+from chestspot.companions.classifying import Labeller, labelled_nights, prediction_findings
+from chestspot.companions.findings import Findings, named_columns, recording_header, span_columns
 from chestspot.companions.inputs import Channel, Progress, load_settings, open_sound, paths
 from chestspot.companions.plots.obstruction import draw_epochs, draw_obstruction
 from chestspot.companions.study import Entry, read_study
 from chestspot.companions.training import (
     Training,
-    confusion_summary,
+    classification_scores,
     finish_training,
+    model_warnings,
     stepper,
     study_sounds,
+    training_set,
 )
+from chestspot.documents.companions.obstruction import (
+    ConfusionShares,
+    FoldScores,
+    ObstructionFeatures,
+    ObstructionPrediction,
+    ObstructionReport,
+    ObstructionValidation,
+    SvmParameters,
+)
+from chestspot.documents.companions.shared import FORMAT_VERSION
 from chestspot.results.arguments import checked
 from chestspot.results.encoding import rounded
 
@@ -51,6 +64,16 @@ class _Labelled:
     subject: str
 
 
+@dataclass(frozen=True)
+class _CrossValidation:
+    """The results of both strategies on one set of folds."""
+
+    scores: dict[str, FoldScores]
+    """By strategy."""
+    confusions: dict[str, Confusion]
+    """By their title in the table and the plot."""
+
+
 @checked
 def features(
     path: FilePath,
@@ -64,7 +87,7 @@ def features(
     rate_hz: float | None = None,
     settings: FilePath | None = None,
     progress: Progress = None,
-) -> Findings:
+) -> Findings[ObstructionFeatures]:
     """The snore epochs of a recording with their features, and their labels where any are known.
 
     Args:
@@ -81,12 +104,15 @@ def features(
     night, warnings = _labelled(entry, opened, chosen)
     epochs = night.epochs
     counts = {name: int(np.sum(night.labels == name)) for name in _LABELS}
-    figures = {
-        "valid_time_s": epochs.valid_time_s,
-        "epochs": len(epochs.spans_s),
-        "labels": counts if night.has_source else None,
-        "features": list(epochs.names),
-    }
+    summary = ObstructionFeatures(
+        **recording_header(opened),
+        valid_time_s=epochs.valid_time_s,
+        epochs=len(epochs.spans_s),
+        labels=counts if night.has_source else None,
+        features=list(epochs.names),
+        settings=asdict(chosen),
+        warnings=[*opened.recording.warnings, *epochs.warnings, *warnings],
+    )
     table = {
         **span_columns(epochs.spans_s),
         "label": night.labels,
@@ -94,12 +120,13 @@ def features(
         "snore_s": epochs.snore_s,
         **named_columns(epochs.names, epochs.features),
     }
+    duration_s = opened.recording.duration_s
     return Findings(
-        "obstruction-features",
-        summary_of(opened, chosen, figures, [*epochs.warnings, *warnings]),
-        {"": table},
-        lambda figure: draw_epochs(figure, epochs, night.swings_cmh2o, opened.recording.duration_s),
-        paths(path, labels, pes_file, settings),
+        name="obstruction-features",
+        summary=summary,
+        tables={"": table},
+        draw=lambda figure: draw_epochs(figure, epochs, night.swings_cmh2o, duration_s),
+        inputs=paths(path, labels, pes_file, settings),
     )
 
 
@@ -111,7 +138,7 @@ def train(
     rate_hz: float | None = None,
     settings: FilePath | None = None,
     progress: Progress = None,
-) -> Training:
+) -> Training[ObstructionReport]:
     """Test both strategies on a study's snore epochs, and fit the model with `strategy`."""
     if strategy not in STRATEGIES:
         raise ChestspotError(f"There is no strategy {strategy!r}. Give {' or '.join(STRATEGIES)}.")
@@ -128,26 +155,34 @@ def train(
     )
     classes = learnable(labelled, SEVERITIES, "snore epochs")
     examples = labelled[np.isin(labelled.labels, classes)]
-    schemes = {
-        "ten_fold": mixed_folds(examples, _FOLDS),
-        "leave_one_patient_out": subject_folds(examples),
-    }
-    confusions, figures = {}, dict[str, Any]()
-    for scheme, folds in schemes.items():
-        for tried in STRATEGIES:
-            predicted = held_out(partial(search_svm, strategy=tried), examples, folds, step)
-            confusion = Confusion.of(classes, examples.labels, predicted)
-            confusions[f"{scheme.replace('_', ' ')}, {tried}"] = confusion
-            figures.setdefault(scheme, {})[tried] = confusion_summary(confusion) | _over_folds(
-                classes, examples.labels, predicted, folds
-            )
-    classifier = search_svm(examples, strategy=strategy)
-    stored = classifier.to_plain()
-    figures["model"] = {name: stored[name] for name in ("strategy", "penalty", "gamma")}
-    figures["normal_epochs"] = labelled.counts[NORMAL]
-    model = Model(METHOD, sounds[0][1].bandwidth_hz, chosen, classifier)
+    ten_fold = _cross_validate("ten fold", examples, classes, mixed_folds(examples, _FOLDS), step)
+    by_subject = _cross_validate(
+        "leave one patient out", examples, classes, subject_folds(examples), step
+    )
+    svm = search_svm(examples, strategy=strategy)
+    model = Model(METHOD, sounds[0][1].bandwidth_hz, chosen, svm)
+    validation = ObstructionValidation(
+        **training_set(sounds, labelled, SEVERITIES),
+        ten_fold=ten_fold.scores,
+        leave_one_patient_out=by_subject.scores,
+        model=SvmParameters(strategy=svm.strategy, penalty=svm.penalty, gamma=svm.gamma),
+        normal_epochs=labelled.counts[NORMAL],
+    )
     warnings += nights[-1].epochs.bandwidth_warnings
-    return finish_training(study, sounds, model, labelled, confusions, figures, warnings)
+    report = ObstructionReport(
+        format_version=FORMAT_VERSION,
+        bandwidth_hz=model.bandwidth_hz,
+        **validation,
+        settings=asdict(chosen),
+        warnings=[*study.warnings, *warnings, *model_warnings(model, validation, labelled)],
+    )
+    return finish_training(
+        study=study,
+        model=model,
+        validation=validation,
+        report=report,
+        confusions=ten_fold.confusions | by_subject.confusions,
+    )
 
 
 @checked
@@ -158,23 +193,37 @@ def predict(
     *,
     rate_hz: float | None = None,
     progress: Progress = None,
-) -> Findings:
+) -> Findings[ObstructionPrediction]:
     """The severity of each snore epoch of a recording, by a model from `train`."""
-    steps = METHOD, predict_obstruction, _described, draw_obstruction
-    return prediction(*steps, path, model, sound, rate_hz, progress)
+    loaded = load_model(model, METHOD)
+    opened = open_sound(path, sound, rate_hz, progress)
+    night = predict_obstruction(opened, loaded)
+    return prediction_findings(
+        name=METHOD.name,
+        summary=_prediction_summary(opened, night, loaded.validation),
+        tables={"": {**span_columns(night.epochs.spans_s), "severity": night.classes}},
+        draw=lambda figure: draw_obstruction(figure, night),
+        validation=loaded.validation,
+        inputs=paths(path, model),
+    )
 
 
-def _described(night: ObstructionNight) -> tuple[dict[str, Any], dict[str, Columns]]:
+def _prediction_summary(
+    sound: Sound, night: ObstructionNight, validation: Validation
+) -> ObstructionPrediction:
     total = len(night.classes)
-    return {
-        "valid_time_s": night.epochs.valid_time_s,
-        "epochs": total,
-        "severity": night.counts,
-        "severity_share": {
+    return ObstructionPrediction(
+        **recording_header(sound),
+        valid_time_s=night.epochs.valid_time_s,
+        epochs=total,
+        severity=night.counts,
+        severity_share={
             name: rounded(count / total, 4) if total and count is not None else None
             for name, count in night.counts.items()
         },
-    }, {"": {**span_columns(night.epochs.spans_s), "severity": night.classes}}
+        model_validation=validation.to_plain(),
+        warnings=[*sound.recording.warnings, *validation.doubts, *night.warnings],
+    )
 
 
 def _labelled(
@@ -199,16 +248,16 @@ def _graded(pressure: Pressure, spans_s: Floats, warnings: list[str]) -> tuple[F
     """Clipping can only shrink a swing. So its size is then unknown, but the top class is sure."""
     swings_cmh2o, clipped = pressure.swings_cmh2o(spans_s), pressure.clipped_in(spans_s)
     severities = severity_of(swings_cmh2o)
-    doubtful = clipped & (severities != SEVERITIES[-1])
+    ungraded = clipped & (severities != SEVERITIES[-1])
     if lost := int(np.sum(np.isnan(swings_cmh2o) & ~clipped)):
         warnings.append(f"Epochs in which the pressure is missing, flat or impossible: {lost}.")
     if clipped.any():
         warnings.append(
             f"The pressure is clipped in {clipped.sum()} of {len(clipped)} epochs, so their swing "
-            f"is unknown, and {doubtful.sum()} of them get no label from it. Record it with a "
+            f"is unknown, and {ungraded.sum()} of them get no label from it. Record it with a "
             "larger range (range= in --aux) or a lower gain."
         )
-    return np.where(clipped, np.nan, swings_cmh2o), np.where(doubtful, "", severities)
+    return np.where(clipped, np.nan, swings_cmh2o), np.where(ungraded, "", severities)
 
 
 def _pressure(entry: Entry, ours: Recording, warnings: list[str], needed: bool) -> Pressure | None:
@@ -237,9 +286,30 @@ def _pressure(entry: Entry, ours: Recording, warnings: list[str], needed: bool) 
     return None
 
 
+def _cross_validate(
+    scheme: str,
+    examples: Examples,
+    classes: tuple[str, ...],
+    folds: Indices,
+    step: Callable[[], None],
+) -> _CrossValidation:
+    """Test each strategy on `folds`. `scheme` is what the table and the plot call these folds."""
+    scores, confusions = {}, {}
+    for strategy in STRATEGIES:
+        predicted = held_out(partial(search_svm, strategy=strategy), examples, folds, step)
+        confusion = Confusion.of(classes, examples.labels, predicted)
+        mean, deviation = _over_folds(classes, examples.labels, predicted, folds)
+        scores[strategy] = FoldScores(
+            **classification_scores(confusion), fold_mean=mean, fold_sd=deviation
+        )
+        title = f"{scheme}, {strategy}"
+        confusions[title] = confusion
+    return _CrossValidation(scores, confusions)
+
+
 def _over_folds(
     classes: tuple[str, ...], true: Words, predicted: Words, folds: Indices
-) -> dict[str, Any]:
+) -> tuple[ConfusionShares, ConfusionShares]:
     """The paper's table: each row's shares, as mean and deviation over the folds that have it."""
     shares = np.array(
         [Confusion.of(classes, true[folds == n], predicted[folds == n]).shares for n in set(folds)]
@@ -250,4 +320,4 @@ def _over_folds(
         spread = rows.std(axis=0, ddof=1) if len(rows) > 1 else np.full(len(classes), np.nan)
         means[name] = {n: rounded(x, 4) for n, x in zip(classes, rows.mean(axis=0), strict=True)}
         deviations[name] = {n: rounded(x, 4) for n, x in zip(classes, spread, strict=True)}
-    return {"fold_mean": means, "fold_sd": deviations}
+    return means, deviations

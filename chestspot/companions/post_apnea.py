@@ -1,8 +1,7 @@
 """`post-apnea`, after Karci et al.: `features`, `train` and `predict`."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,8 @@ from acquisition.text.decoding import FilePath
 from apnea.learning.cross_validation import Confusion, held_out, subject_folds
 from apnea.learning.examples import Examples, learnable
 from apnea.learning.mixtures import fit_mixtures
-from apnea.learning.model_files import Model
+from apnea.learning.model_files import Model, load_model
+from apnea.learning.validation import Validation
 from apnea.post_apnea.cases import CASES, Case, LabelledNight, evaluate_cases
 from apnea.post_apnea.classes import CLASSES, labels_from_scoring
 from apnea.post_apnea.episodes import FEATURES, extract_episodes
@@ -20,31 +20,42 @@ from apnea.post_apnea.segmentation import PostApneaSettings
 from apnea.psg.reading import read_scoring
 from apnea.psg.vocabulary import load_vocabulary
 from cardiorespiratory.sound_channel import Sound
-from chestspot.companions.classifying import Labeller, labelled_nights, prediction
+from chestspot.companions.classifying import Labeller, labelled_nights, prediction_findings
 from chestspot.companions.findings import (
     Columns,
     Findings,
     named_columns,
+    recording_header,
     row_columns,
     span_columns,
-    summary_of,
 )
 from chestspot.companions.inputs import Channel, Progress, load_settings, open_sound, paths, place
 from chestspot.companions.plots.post_apnea import draw_episodes, draw_post_apnea
 from chestspot.companions.study import Entry, read_study
 from chestspot.companions.training import (
     Training,
-    confusion_summary,
+    classification_scores,
     finish_training,
+    model_warnings,
     stepper,
     study_sounds,
+    training_set,
 )
+from chestspot.documents.companions.post_apnea import (
+    CaseScores,
+    DetectionScores,
+    PostApneaFeatures,
+    PostApneaPrediction,
+    PostApneaReport,
+    PostApneaValidation,
+)
+from chestspot.documents.companions.shared import FORMAT_VERSION
 from chestspot.results.arguments import checked
 from chestspot.results.encoding import rounded
 
 __all__ = ["features", "predict", "train"]
 
-_RATIOS = ("sensitivity", "specificity", "precision", "false_positive_rate", "false_negative_rate")
+_CASE_COLUMNS = ("case", "check", *DetectionScores.__annotations__)
 
 
 @checked
@@ -59,7 +70,7 @@ def features(
     rate_hz: float | None = None,
     settings: FilePath | None = None,
     progress: Progress = None,
-) -> Findings:
+) -> Findings[PostApneaFeatures]:
     """The episodes of a recording with their features, and their labels where any are given.
 
     Args:
@@ -74,23 +85,27 @@ def features(
     night, warnings = _labelled(entry, opened, chosen, vocabulary)
     episodes = night.episodes
     counts = {name: int(np.sum(night.labels == name)) for name in CLASSES}
-    figures = {
-        "valid_time_s": rounded(episodes.valid_time_s, 2),
-        "episodes": len(episodes.spans_s),
-        "labels": counts if entry.files else None,
-        "features": list(FEATURES),
-    }
+    summary = PostApneaFeatures(
+        **recording_header(opened),
+        valid_time_s=round(episodes.valid_time_s, 2),
+        episodes=len(episodes.spans_s),
+        labels=counts if entry.files else None,
+        features=list(FEATURES),
+        settings=asdict(chosen),
+        warnings=[*opened.recording.warnings, *warnings],
+    )
     table = {
         **span_columns(episodes.spans_s),
         "label": night.labels,
         **named_columns(FEATURES, episodes.features),
     }
+    duration_s = opened.recording.duration_s
     return Findings(
-        "post-apnea-features",
-        summary_of(opened, chosen, figures, warnings),
-        {"": table},
-        lambda figure: draw_episodes(figure, episodes, night.labels, opened.recording.duration_s),
-        paths(path, labels, psg, vocabulary, settings),
+        name="post-apnea-features",
+        summary=summary,
+        tables={"": table},
+        draw=lambda figure: draw_episodes(figure, episodes, night.labels, duration_s),
+        inputs=paths(path, labels, psg, vocabulary, settings),
     )
 
 
@@ -102,7 +117,7 @@ def train(
     rate_hz: float | None = None,
     settings: FilePath | None = None,
     progress: Progress = None,
-) -> Training:
+) -> Training[PostApneaReport]:
     """Fit a mixture to each class of a study's episodes, and test it on held-out ones."""
     chosen = load_settings(settings, PostApneaSettings)
     optional = ("labels", "label", "psg", "hypnogram", "offset", "sound")
@@ -121,22 +136,26 @@ def train(
     predicted = held_out(fit_mixtures, examples, subject_folds(examples), step)
     confusion = Confusion.of(classes, examples.labels, predicted)
     cases = evaluate_cases(nights, chosen.min_silence_s, step)
-    described = {name: _case_summary(cases[name]) if name in cases else None for name in CASES}
-    rows = [
-        {"case": name, "check": when, **case[f"{when}_check"]}
-        for name, case in described.items()
-        if case
-        for when in ("before", "after")
-    ]
+    model = Model(METHOD, sounds[0][1].bandwidth_hz, chosen, fit_mixtures(examples))
+    validation = PostApneaValidation(
+        **training_set(sounds, labelled, CLASSES),
+        leave_one_patient_out=classification_scores(confusion),
+        cases={name: _case_scores(cases[name]) if name in cases else None for name in CASES},
+    )
+    report = PostApneaReport(
+        format_version=FORMAT_VERSION,
+        bandwidth_hz=model.bandwidth_hz,
+        **validation,
+        settings=asdict(chosen),
+        warnings=[*study.warnings, *warnings, *model_warnings(model, validation, labelled)],
+    )
     return finish_training(
-        study,
-        sounds,
-        Model(METHOD, sounds[0][1].bandwidth_hz, chosen, fit_mixtures(examples)),
-        labelled,
-        {"leave one patient out": confusion},
-        {"leave_one_patient_out": confusion_summary(confusion), "cases": described},
-        warnings,
-        {"-cases": row_columns(rows, ("case", "check", *_RATIOS, "tp", "fn", "fp", "tn"))},
+        study=study,
+        model=model,
+        validation=validation,
+        report=report,
+        confusions={"leave one patient out": confusion},
+        more_tables={"-cases": _case_table(validation)},
     )
 
 
@@ -148,18 +167,48 @@ def predict(
     *,
     rate_hz: float | None = None,
     progress: Progress = None,
-) -> Findings:
+) -> Findings[PostApneaPrediction]:
     """Class a recording's episodes with a model from `train`, and find its apnea periods."""
-    steps = METHOD, predict_post_apnea, _described, draw_post_apnea
-    return prediction(*steps, path, model, sound, rate_hz, progress)
+    loaded = load_model(model, METHOD)
+    opened = open_sound(path, sound, rate_hz, progress)
+    night = predict_post_apnea(opened, loaded)
+    return prediction_findings(
+        name=METHOD.name,
+        summary=_prediction_summary(opened, night, loaded.validation),
+        tables=_prediction_tables(night),
+        draw=lambda figure: draw_post_apnea(figure, night),
+        validation=loaded.validation,
+        inputs=paths(path, model),
+    )
 
 
-def _described(night: PostApneaNight) -> tuple[dict[str, Any], dict[str, Columns]]:
+def _prediction_summary(
+    sound: Sound, night: PostApneaNight, validation: Validation
+) -> PostApneaPrediction:
+    counts = {
+        name: int(np.sum(night.classes == name)) if name in night.known_classes else None
+        for name in CLASSES
+    }
+    apneas = len(night.periods.spans_s) if night.periods else None
+    return PostApneaPrediction(
+        **recording_header(sound),
+        valid_time_s=round(night.valid_time_s, 2),
+        episodes=len(night.classes),
+        classes=counts,
+        false_alarms=None if apneas is None else (counts["post_apnea"] or 0) - apneas,
+        apneas=apneas,
+        apnea_index_per_h=night.apnea_index_per_h,
+        model_validation=validation.to_plain(),
+        warnings=[*sound.recording.warnings, *validation.doubts, *night.warnings],
+    )
+
+
+def _prediction_tables(night: PostApneaNight) -> dict[str, Columns]:
     spans_s = night.periods.spans_s if night.periods else np.empty((0, 2))
     ends_apnea: list[int | None] = [0 if night.periods else None] * len(night.classes)
     for index in night.periods.ending_episodes if night.periods else ():
         ends_apnea[index] = 1
-    tables: dict[str, Columns] = {
+    return {
         "": span_columns(spans_s),
         "-episodes": {
             **span_columns(night.episodes.spans_s),
@@ -167,19 +216,6 @@ def _described(night: PostApneaNight) -> tuple[dict[str, Any], dict[str, Columns
             "ends_apnea": ends_apnea,
         },
     }
-    counts = {
-        name: int(np.sum(night.classes == name)) if name in night.known_classes else None
-        for name in CLASSES
-    }
-    apneas = len(night.periods.spans_s) if night.periods else None
-    return {
-        "valid_time_s": rounded(night.valid_time_s, 2),
-        "episodes": len(night.classes),
-        "classes": counts,
-        "false_alarms": None if apneas is None else (counts["post_apnea"] or 0) - apneas,
-        "apneas": apneas,
-        "apnea_index_per_h": night.apnea_index_per_h,
-    }, tables
 
 
 def _labelled(
@@ -204,15 +240,38 @@ def _labelled(
     return LabelledNight(entry.subject, episodes, labels), warnings
 
 
-def _case_summary(case: Case) -> dict[str, Any]:
-    def ratios(confusion: Confusion) -> dict[str, Any]:
-        (tp, fn), (fp, tn) = confusion.counts.tolist()
-        parts = ((tp, fn), (tn, fp), (tp, fp), (fp, tn), (fn, tp))
-        shares = [rounded(a / (a + b), 4) if a + b else None for a, b in parts]
-        return {**dict(zip(_RATIOS, shares, strict=True)), "tp": tp, "fn": fn, "fp": fp, "tn": tn}
+def _case_scores(case: Case) -> CaseScores:
+    return CaseScores(
+        subjects=case.subjects,
+        before_check=_detection_scores(case.before_check),
+        after_check=_detection_scores(case.after_check),
+    )
 
-    return {
-        "subjects": case.subjects,
-        "before_check": ratios(case.before_check),
-        "after_check": ratios(case.after_check),
-    }
+
+def _detection_scores(confusion: Confusion) -> DetectionScores:
+    def share(part: int, total: int) -> float | None:
+        return rounded(part / total, 4) if total else None
+
+    (tp, fn), (fp, tn) = confusion.counts.tolist()
+    return DetectionScores(
+        sensitivity=share(tp, tp + fn),
+        specificity=share(tn, tn + fp),
+        precision=share(tp, tp + fp),
+        false_positive_rate=share(fp, fp + tn),
+        false_negative_rate=share(fn, fn + tp),
+        tp=tp,
+        fn=fn,
+        fp=fp,
+        tn=tn,
+    )
+
+
+def _case_table(validation: PostApneaValidation) -> Columns:
+    """Two rows for each case that was tested: before and after the false-alarm check."""
+    rows = [
+        {"case": name, "check": when, **scores}
+        for name, case in validation["cases"].items()
+        if case
+        for when, scores in (("before", case["before_check"]), ("after", case["after_check"]))
+    ]
+    return row_columns(rows, _CASE_COLUMNS)

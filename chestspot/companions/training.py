@@ -1,10 +1,10 @@
 """What the training of both classifiers shares: the sounds of a study, the report, the files."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from acquisition.errors import ChestspotError
 from acquisition.text.decoding import FilePath
@@ -13,23 +13,26 @@ from apnea.learning.examples import LEAST_PER_CLASS, Examples
 from apnea.learning.model_files import Method, Model
 from apnea.learning.validation import read_validation
 from cardiorespiratory.sound_channel import Sound
-from chestspot.companions.findings import FORMAT_VERSION, Columns, Findings, row_columns
+from chestspot.companions.findings import Columns, Findings, row_columns
 from chestspot.companions.inputs import Progress, open_sound
 from chestspot.companions.plots.confusions import draw_confusions
 from chestspot.companions.study import Entry, Study
+from chestspot.documents.companions.shared import ClassificationScores, TrainingReport, TrainingSet
 from chestspot.results.encoding import rounded
 from chestspot.results.safe_writing import store_files
 
+R = TypeVar("R", bound=TrainingReport)
+
 
 @dataclass(frozen=True, repr=False)
-class Training:
+class Training(Generic[R]):
     """A fitted model and its validation. Nothing is written until `save`."""
 
-    validation: Findings
+    validation: Findings[R]
     model_json: str
 
     @property
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> R:
         return self.validation.summary
 
     def save(self, model: FilePath) -> Path | None:
@@ -73,63 +76,67 @@ def stepper(progress: Progress, steps: int) -> Callable[[], None]:
     return lambda: progress(min(1.0, next(done) / steps)) if progress else None
 
 
-def confusion_summary(confusion: Confusion) -> dict[str, Any]:
-    names = confusion.classes
-    return {
-        "accuracy": rounded(confusion.accuracy, 4),
-        "balanced_accuracy": rounded(confusion.balanced_accuracy, 4),
-        "recall": {
-            n: rounded(x, 4) for n, x in zip(names, confusion.shares.diagonal(), strict=True)
-        },
-        "confusion": {
+def classification_scores(confusion: Confusion) -> ClassificationScores:
+    names, recalls = confusion.classes, confusion.shares.diagonal()
+    return ClassificationScores(
+        accuracy=rounded(confusion.accuracy, 4),
+        balanced_accuracy=rounded(confusion.balanced_accuracy, 4),
+        recall={name: rounded(recall, 4) for name, recall in zip(names, recalls, strict=True)},
+        confusion={
             name: dict(zip(names, row, strict=True))
             for name, row in zip(names, confusion.counts.tolist(), strict=True)
         },
-    }
+    )
+
+
+def training_set(
+    sounds: Sequence[tuple[Entry, Sound]], labelled: Examples, classes: Sequence[str]
+) -> TrainingSet:
+    """Count the subjects and the examples of each class, whether or not the class was learned."""
+    counts = labelled.counts
+    return TrainingSet(
+        subjects=len(set(labelled.subjects)),
+        examples={name: counts[name] for name in classes},
+        origins=sorted({origin for _, sound in sounds if (origin := sound.recording.origin)}),
+    )
+
+
+def model_warnings(model: Model[Any], validation: TrainingSet, labelled: Examples) -> list[str]:
+    """Warn of a poor validation, and of classes with too few examples or subjects."""
+    learned = model.classifier.classes
+    warnings = read_validation(model.method.name, validation).doubts
+    if unseen := [name for name in model.method.classes if name not in learned]:
+        warnings.append(f"Under {LEAST_PER_CLASS} examples, so not learned: {', '.join(unseen)}.")
+    lone = [name for name in learned if len(set(labelled.subjects[labelled.labels == name])) < 2]
+    if lone:
+        warnings.append(f"From one subject only, so missed when it is left out: {', '.join(lone)}.")
+    return warnings
 
 
 def finish_training(
+    *,
     study: Study,
-    sounds: Sequence[tuple[Entry, Sound]],
     model: Model[Any],
-    examples: Examples,
+    validation: TrainingSet,
+    report: R,
     confusions: Mapping[str, Confusion],
-    figures: Mapping[str, Any],
-    warnings: Sequence[str],
-    tables: Mapping[str, Columns] | None = None,
-) -> Training:
-    """`examples` are all that have a label. The model file names no subject and no recording."""
-    counts, known = examples.counts, model.classifier.classes
-    validation = {
-        "subjects": len(set(examples.subjects)),
-        "examples": {name: counts[name] for name in model.method.classes},
-        "origins": sorted({x for _, sound in sounds if (x := sound.recording.origin)}),
-        **figures,
-    }
-    tested = read_validation(model.method.name, validation)
-    warnings = [*study.warnings, *warnings, *tested.doubts]
-    if unseen := [name for name in model.method.classes if name not in known]:
-        warnings.append(f"Under {LEAST_PER_CLASS} examples, so not learned: {', '.join(unseen)}.")
-    if lone := [name for name in known if len(set(examples.subjects[examples.labels == name])) < 2]:
-        warnings.append(f"From one subject only, so missed when it is left out: {', '.join(lone)}.")
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "bandwidth_hz": model.bandwidth_hz,
-        **validation,
-        "settings": asdict(model.settings),
-        "warnings": warnings,
-    }
+    more_tables: Mapping[str, Columns] | None = None,
+) -> Training[R]:
+    """Put `validation` into the model file, and tabulate and plot `confusions` under their names.
+
+    The report stays out of the model file, because its warnings name recordings.
+    """
     rows = [
         {"test": test, "labelled": true, "predicted": predicted, "count": number}
         for test, confusion in confusions.items()
-        for true, row in confusion_summary(confusion)["confusion"].items()
+        for true, row in classification_scores(confusion)["confusion"].items()
         for predicted, number in row.items()
     ]
     findings = Findings(
-        f"{model.method.name}-validation",
-        summary,
-        {"": row_columns(rows, rows[0]), **(tables or {})},
-        lambda figure: draw_confusions(figure, confusions),
-        study.inputs,
+        name=f"{model.method.name}-validation",
+        summary=report,
+        tables={"": row_columns(rows, rows[0]), **(more_tables or {})},
+        draw=lambda figure: draw_confusions(figure, confusions),
+        inputs=study.inputs,
     )
     return Training(findings, model.to_json(validation))

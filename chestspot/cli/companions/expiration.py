@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from chestspot.cli.companions import shared
-from chestspot.cli.companions.shared import Rows, Summary, run_method, tally
+from chestspot.cli.companions.shared import Rows, recording_rows, run_method, tally
 from chestspot.cli.options import (
     HypnogramOption,
     JsonFlag,
@@ -14,6 +14,7 @@ from chestspot.cli.options import (
     VocabularyOption,
     option,
 )
+from chestspot.documents.companions.expiration import ExpirationComparison, ExpirationFeatures
 from chestspot.style.wording import number
 
 app = typer.Typer(help="Measure the spectrum of breathing out.", no_args_is_help=True)
@@ -36,10 +37,28 @@ def features(
     as_json: JsonFlag = False,
 ) -> None:
     """Write the breath phases, and the spectrum of clean expirations."""
-    options = {"sound": sound, "bend": bend, "phases": phases, "settings": settings}
-    staged = {"hypnogram": hypnogram, "stage": stage, "offset_s": offset, "vocabulary": vocabulary}
-    times = {"start_s": start, "end_s": end}
-    run_method("expiration.features", file, out, as_json, _measures, **options, **staged, **times)
+    from chestspot.companions import expiration
+
+    run_method(
+        lambda progress: expiration.features(
+            file,
+            sound,
+            bend,
+            hypnogram=hypnogram,
+            stage=stage,
+            offset_s=offset,
+            phases=phases,
+            start_s=start,
+            end_s=end,
+            vocabulary=vocabulary,
+            settings=settings,
+            progress=progress,
+        ),
+        file,
+        out,
+        as_json,
+        _feature_rows,
+    )
 
 
 @app.command()
@@ -54,28 +73,40 @@ def compare(
 
     The table has the columns subject and recording, and group, state or both.
     """
-    options = {"vocabulary": vocabulary, "settings": settings}
-    run_method("expiration.compare", table, out, as_json, _tests, **options)
+    from chestspot.companions import expiration
+
+    run_method(
+        lambda progress: expiration.compare(
+            table, vocabulary=vocabulary, settings=settings, progress=progress
+        ),
+        table,
+        out,
+        as_json,
+        _comparison_rows,
+    )
 
 
-def _measures(summary: Summary) -> Rows:
+def _feature_rows(summary: ExpirationFeatures) -> Rows:
+    yield from recording_rows(summary)
     yield "Breaths", f"{summary['breaths']}, from the {summary['phases_from']}"
     yield "Expirations", tally(summary["expirations"]).replace("_", " ")
-    for label, name, unit, decimals in (
-        ("30% frequency", "f30_hz", "Hz", 0),
-        ("50% frequency", "f50_hz", "Hz", 0),
-        ("70% frequency", "f70_hz", "Hz", 0),
-        ("Low band", "low_band_db", "dB", 1),
-        ("High band", "high_band_db", "dB", 1),
-    ):
-        yield label, number(summary[name], decimals) + f" {unit}" * (summary[name] is not None)
+    yield "30% frequency", _with_unit(summary["f30_hz"], "Hz", decimals=0)
+    yield "50% frequency", _with_unit(summary["f50_hz"], "Hz", decimals=0)
+    yield "70% frequency", _with_unit(summary["f70_hz"], "Hz", decimals=0)
+    yield "Low band", _with_unit(summary["low_band_db"], "dB", decimals=1)
+    yield "High band", _with_unit(summary["high_band_db"], "dB", decimals=1)
 
 
-def _tests(summary: Summary) -> Rows:
-    tested = [test for test in summary["tests"] if test["p_holm"] is not None]
-    found = [test for test in tested if test["p_holm"] < 0.05]
+def _with_unit(value: float | None, unit: str, *, decimals: int) -> str:
+    text = number(value, decimals)
+    return text if value is None else f"{text} {unit}"
+
+
+def _comparison_rows(summary: ExpirationComparison) -> Rows:
+    tested = sum(test["p_holm"] is not None for test in summary["tests"])
+    found = [x for x in summary["tests"] if x["p_holm"] is not None and x["p_holm"] < 0.05]
     yield "Subjects", summary["subjects"]
-    yield "Tests", f"{len(tested)}, of which {len(found)} have p < 0.05 after Holm's correction"
+    yield "Tests", f"{tested}, of which {len(found)} have p < 0.05 after Holm's correction"
     for test in found:
-        sides = "{second} less {first} in {within}".format(**test)
+        sides = f"{test['second']} less {test['first']} in {test['within']}"
         yield test["measure"], f"{sides}: {test['difference']:.1f}, p = {test['p_holm']:.2g}"

@@ -7,8 +7,20 @@ from typing import Annotated
 import typer
 
 from chestspot.cli.companions import shared
-from chestspot.cli.companions.shared import Rows, Summary, run_method, run_training
+from chestspot.cli.companions.shared import (
+    Rows,
+    model_rows,
+    recording_rows,
+    run_method,
+    run_training,
+    tally,
+)
 from chestspot.cli.options import JsonFlag, SettingsOption, option
+from chestspot.documents.companions.obstruction import (
+    ObstructionFeatures,
+    ObstructionPrediction,
+    ObstructionReport,
+)
 from chestspot.style.wording import percent
 
 app = typer.Typer(help="Grade the obstruction of the airway by its snores.", no_args_is_help=True)
@@ -33,10 +45,26 @@ def features(
     as_json: JsonFlag = False,
 ) -> None:
     """Write the features of each snore epoch."""
-    options = {"sound": sound, "labels": labels, "rate_hz": rate, "settings": settings}
-    pressure = {"pes": pes, "pes_file": pes_file, "pes_unit": pes_unit, "offset_s": offset}
-    rows = shared.span_rows("Snore epochs", "epochs")
-    run_method("obstruction.features", file, out, as_json, rows, **options, **pressure)
+    from chestspot.companions import obstruction
+
+    run_method(
+        lambda progress: obstruction.features(
+            file,
+            sound,
+            labels=labels,
+            pes=pes,
+            pes_file=pes_file,
+            pes_unit=pes_unit,
+            offset_s=offset,
+            rate_hz=rate,
+            settings=settings,
+            progress=progress,
+        ),
+        file,
+        out,
+        as_json,
+        _feature_rows,
+    )
 
 
 @app.command()
@@ -54,28 +82,66 @@ def train(
 
     The table has the columns subject and recording, and optionally pes, pes_file or labels.
     """
-    options = {"strategy": strategy, "rate_hz": rate, "settings": settings}
-    run_training("obstruction.train", table, out, as_json, _validation, **options)
+    from chestspot.companions import obstruction
+
+    run_training(
+        lambda progress: obstruction.train(
+            table, strategy=strategy, rate_hz=rate, settings=settings, progress=progress
+        ),
+        out,
+        as_json,
+        _report_tables,
+    )
 
 
-def _night(summary: Summary) -> Rows:
+@app.command()
+def predict(
+    file: shared.FileArgument,
+    model: shared.ModelOption = None,
+    sound: shared.SoundOption = None,
+    rate: shared.RateOption = None,
+    out: shared.OutOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Grade each snore epoch: mild, moderate or severe."""
+    from chestspot.companions import obstruction
+
+    run_method(
+        lambda progress: obstruction.predict(file, model, sound, rate_hz=rate, progress=progress),
+        file,
+        out,
+        as_json,
+        _prediction_rows,
+    )
+
+
+def _feature_rows(summary: ObstructionFeatures) -> Rows:
+    yield from recording_rows(summary)
+    yield "Snore epochs", summary["epochs"]
+    yield "Labels", tally(summary["labels"])
+
+
+def _prediction_rows(summary: ObstructionPrediction) -> Rows:
+    yield from recording_rows(summary)
+    yield from model_rows(summary)
     yield "Snore epochs", summary["epochs"]
     for name, share in summary["severity_share"].items():
         yield name.capitalize(), percent(share)
 
 
-def _validation(summary: Summary) -> Iterator[Rows]:
-    tests = {
-        f"{scheme.replace('_', ' ')}, {strategy}": figures
-        for scheme in ("ten_fold", "leave_one_patient_out")
-        for strategy, figures in summary[scheme].items()
+def _report_tables(report: ObstructionReport) -> Iterator[Rows]:
+    schemes = {
+        "ten fold": report["ten_fold"],
+        "leave one patient out": report["leave_one_patient_out"],
     }
     rows = [
-        (test, *map(percent, (x["balanced_accuracy"], *x["recall"].values())))
-        for test, x in tests.items()
+        (
+            f"{scheme}, {strategy}",
+            percent(scores["balanced_accuracy"]),
+            *map(percent, scores["recall"].values()),
+        )
+        for scheme, by_strategy in schemes.items()
+        for strategy, scores in by_strategy.items()
     ]
-    classes = next(iter(tests.values()))["recall"]
+    classes = report["ten_fold"][report["model"]["strategy"]]["recall"]
     yield [("Test", "Balanced accuracy", *map(str.capitalize, classes)), *rows]
-
-
-shared.add_predict(app, "obstruction", "Grade each snore epoch: mild, moderate or severe.", _night)

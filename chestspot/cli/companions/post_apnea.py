@@ -7,8 +7,20 @@ from typing import Annotated
 import typer
 
 from chestspot.cli.companions import shared
-from chestspot.cli.companions.shared import Rows, Summary, run_method, run_training, tally
+from chestspot.cli.companions.shared import (
+    Rows,
+    model_rows,
+    recording_rows,
+    run_method,
+    run_training,
+    tally,
+)
 from chestspot.cli.options import JsonFlag, SettingsOption, VocabularyOption, option
+from chestspot.documents.companions.post_apnea import (
+    PostApneaFeatures,
+    PostApneaPrediction,
+    PostApneaReport,
+)
 from chestspot.style.wording import duration, index, number, percent
 
 app = typer.Typer(help="Find apneas by the sound that ends them.", no_args_is_help=True)
@@ -28,10 +40,25 @@ def features(
     as_json: JsonFlag = False,
 ) -> None:
     """Write the features of each sound episode."""
-    options = {"sound": sound, "labels": labels, "rate_hz": rate, "settings": settings}
-    scoring = {"psg": psg, "offset_s": offset, "vocabulary": vocabulary}
-    rows = shared.span_rows("Episodes", "episodes")
-    run_method("post_apnea.features", file, out, as_json, rows, **options, **scoring)
+    from chestspot.companions import post_apnea
+
+    run_method(
+        lambda progress: post_apnea.features(
+            file,
+            sound,
+            labels=labels,
+            psg=psg,
+            offset_s=offset,
+            vocabulary=vocabulary,
+            rate_hz=rate,
+            settings=settings,
+            progress=progress,
+        ),
+        file,
+        out,
+        as_json,
+        _feature_rows,
+    )
 
 
 @app.command()
@@ -47,11 +74,48 @@ def train(
 
     The table has the columns subject and recording, and labels, psg or label.
     """
-    options = {"vocabulary": vocabulary, "rate_hz": rate, "settings": settings}
-    run_training("post_apnea.train", table, out, as_json, _validation, **options)
+    from chestspot.companions import post_apnea
+
+    run_training(
+        lambda progress: post_apnea.train(
+            table, vocabulary=vocabulary, rate_hz=rate, settings=settings, progress=progress
+        ),
+        out,
+        as_json,
+        _report_tables,
+    )
 
 
-def _night(summary: Summary) -> Rows:
+@app.command()
+def predict(
+    file: shared.FileArgument,
+    model: shared.ModelOption = None,
+    sound: shared.SoundOption = None,
+    rate: shared.RateOption = None,
+    out: shared.OutOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find the apnea periods and the apnea index."""
+    from chestspot.companions import post_apnea
+
+    run_method(
+        lambda progress: post_apnea.predict(file, model, sound, rate_hz=rate, progress=progress),
+        file,
+        out,
+        as_json,
+        _prediction_rows,
+    )
+
+
+def _feature_rows(summary: PostApneaFeatures) -> Rows:
+    yield from recording_rows(summary)
+    yield "Episodes", summary["episodes"]
+    yield "Labels", tally(summary["labels"])
+
+
+def _prediction_rows(summary: PostApneaPrediction) -> Rows:
+    yield from recording_rows(summary)
+    yield from model_rows(summary)
     yield "Breathing heard", duration(summary["valid_time_s"])
     yield "Episodes", tally(summary["classes"])
     yield "False alarms", number(summary["false_alarms"], 0)
@@ -59,21 +123,22 @@ def _night(summary: Summary) -> Rows:
     yield "Apnea index", index(summary["apnea_index_per_h"], "valid_signal")
 
 
-def _validation(summary: Summary) -> Iterator[Rows]:
-    held_out = summary["leave_one_patient_out"]
+def _report_tables(report: PostApneaReport) -> Iterator[Rows]:
+    held_out = report["leave_one_patient_out"]
     yield [
         ("Class", "Found in a patient left out"),
         *((name, percent(share)) for name, share in held_out["recall"].items()),
         ("Mean", percent(held_out["balanced_accuracy"])),
     ]
-    names = ("sensitivity", "specificity", "precision")
     rows = [
-        (name.replace("_", " "), *(percent(case["after_check"][x]) for x in names))
-        for name, case in summary["cases"].items()
+        (
+            name.replace("_", " "),
+            percent(case["after_check"]["sensitivity"]),
+            percent(case["after_check"]["specificity"]),
+            percent(case["after_check"]["precision"]),
+        )
+        for name, case in report["cases"].items()
         if case
     ]
     if rows:
-        yield [("Post-apnea sounds, trained on", *map(str.capitalize, names)), *rows]
-
-
-shared.add_predict(app, "post_apnea", "Find the apnea periods and the apnea index.", _night)
+        yield [("Post-apnea sounds, trained on", "Sensitivity", "Specificity", "Precision"), *rows]

@@ -1,13 +1,12 @@
 """What the commands of the companion methods share: their options, and how they finish."""
 
-from collections.abc import Callable, Iterable, Sequence
-from importlib import import_module
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from chestspot.cli.options import JsonFlag, option
+from chestspot.cli.options import option
 from chestspot.cli.terminal import (
     NO_DEVICE,
     note_earlier,
@@ -16,9 +15,21 @@ from chestspot.cli.terminal import (
     progress_bar,
     warn,
 )
+from chestspot.documents.companions.shared import (
+    PredictionSummary,
+    RecordingHeader,
+    Summary,
+    TrainingReport,
+)
 from chestspot.style.wording import duration
 
-Summary = dict[str, Any]
+if TYPE_CHECKING:
+    from chestspot.companions.findings import Findings
+    from chestspot.companions.inputs import Progress
+    from chestspot.companions.training import Training
+
+D = TypeVar("D", bound=Summary)
+R = TypeVar("R", bound=TrainingReport)
 Rows = Iterable[Sequence[object]]
 
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A recording with sound.")]
@@ -41,36 +52,35 @@ RateOption = Annotated[float | None, option("HZ", "Resample the sound to this lo
 
 
 def run_method(
-    method: str,
+    method: Callable[["Progress"], "Findings[D]"],
     source: Path,
     out: Path | None,
     as_json: bool,
-    rows: Callable[[Summary], Rows],
-    **options: Any,
+    rows: Callable[[D], Rows],
 ) -> None:
+    """Run `method` under a progress bar, save its files, and print the `rows` of its summary."""
     folder = out or Path(f"{source.stem}-results")
     with progress_bar("Analysing") as progress:
-        findings = _function(method)(source, progress=progress, **options)
+        findings = method(progress)
         earlier = findings.save(folder)
     note_earlier(folder, earlier)
     summary = findings.summary
     where = ("Results", f"{folder / findings.name}*")
-    _show(summary, as_json, [[*_recording_rows(summary), *rows(summary), where]])
+    _show(summary, as_json, [[*rows(summary), where]])
 
 
 def run_training(
-    method: str,
-    table: Path,
+    train: Callable[["Progress"], "Training[R]"],
     out: Path,
     as_json: bool,
-    tables: Callable[[Summary], Iterable[Rows]],
-    **options: Any,
+    tables: Callable[[R], Iterable[Rows]],
 ) -> None:
+    """Run `train` under a progress bar, save the model, and print the `tables` of its report."""
     from chestspot.companions.training import check_model_path
 
     check_model_path(out)
     with progress_bar("Training") as progress:
-        training = _function(method)(table, progress=progress, **options)
+        training = train(progress)
         earlier = training.save(out)
     note_earlier(out.parent, earlier)
     summary = training.summary
@@ -84,46 +94,28 @@ def run_training(
     _show(summary, as_json, [head, *tables(summary)])
 
 
-def add_predict(app: typer.Typer, module: str, text: str, rows: Callable[[Summary], Rows]) -> None:
-    @app.command(help=text)
-    def predict(
-        file: FileArgument,
-        model: ModelOption = None,
-        sound: SoundOption = None,
-        rate: RateOption = None,
-        out: OutOption = None,
-        as_json: JsonFlag = False,
-    ) -> None:
-        options = {"model": model, "sound": sound, "rate_hz": rate}
-        run_method(f"{module}.predict", file, out, as_json, rows, **options)
-
-
-def _function(method: str) -> Any:
-    """Such as "obstruction.train". It is imported now, and not at start-up."""
-    module, name = method.split(".")
-    return getattr(import_module(f"chestspot.companions.{module}"), name)
-
-
-def span_rows(heading: str, field: str) -> Callable[[Summary], Rows]:
-    return lambda summary: [(heading, summary[field]), ("Labels", tally(summary["labels"]))]
-
-
-def tally(counts: dict[str, int | None] | None) -> str:
+def tally(counts: Mapping[str, int | None] | None) -> str:
     return ", ".join(f"{n} {name}" for name, n in (counts or {}).items() if n) or "none"
 
 
-def _recording_rows(summary: Summary) -> Rows:
-    if recording := summary.get("recording"):
-        yield "Recording", f"{recording['file']}, {duration(recording['duration_s'])}"
-        named = [f"{x['role']} = {x['name']} ({x['rate_hz']:g} Hz)" for x in recording["channels"]]
-        yield "Channels", ", ".join(named)
-    if tested := summary.get("model_validation"):
-        yield "Model", "UNRELIABLE. " * (not tested["reliable"]) + tested["statement"]
+def recording_rows(summary: RecordingHeader) -> Rows:
+    recording = summary["recording"]
+    yield "Recording", f"{recording['file']}, {duration(recording['duration_s'])}"
+    named = [f"{x['role']} = {x['name']} ({x['rate_hz']:g} Hz)" for x in recording["channels"]]
+    yield "Channels", ", ".join(named)
+
+
+def model_rows(summary: PredictionSummary) -> Rows:
+    validation = summary["model_validation"]
+    if validation["reliable"]:
+        yield "Model", validation["statement"]
+    else:
+        yield "Model", f"UNRELIABLE. {validation['statement']}"
 
 
 def _show(summary: Summary, as_json: bool, tables: Iterable[Rows]) -> None:
     if as_json:
-        print_json(summary)
+        print_json(dict(summary))
     else:
         for rows in tables:
             print_table(rows)

@@ -1,9 +1,12 @@
 """`chestspot snore-bands`."""
 
 from chestspot.cli.companions import shared
-from chestspot.cli.companions.shared import Rows, Summary, run_method
+from chestspot.cli.companions.shared import Rows, recording_rows, run_method
 from chestspot.cli.options import JsonFlag, SettingsOption
+from chestspot.documents.companions.snore_bands import SnoreBandsSummary
 from chestspot.style.wording import duration
+
+_MOST_BEEPS_SHOWN = 8
 
 
 def snore_bands(
@@ -14,10 +17,19 @@ def snore_bands(
     as_json: JsonFlag = False,
 ) -> None:
     """Find which of four bands the snoring lifts most."""
-    run_method("snore_bands.snore_bands", file, out, as_json, _rows, sound=sound, settings=settings)
+    from chestspot.companions.snore_bands import snore_bands as method
+
+    run_method(
+        lambda progress: method(file, sound, settings=settings, progress=progress),
+        file,
+        out,
+        as_json,
+        _rows,
+    )
 
 
-def _rows(summary: Summary) -> Rows:
+def _rows(summary: SnoreBandsSummary) -> Rows:
+    yield from recording_rows(summary)
     yield "Segments", f"{summary['segments']}, {duration(summary['segment_time_s'])} in all"
     for name, band in summary["bands"].items():
         rise = f"{band['rise_db']} dB up, dominant in {band['dominant_segments']} segments"
@@ -26,7 +38,5 @@ def _rows(summary: Summary) -> Rows:
     yield "Dominant", ", ".join(summary["dominant"]) or "none"
     yield "Reading", summary["reading"]
     if beeps_hz := summary["beeps_hz"]:
-        yield (
-            "Beeps removed",
-            ", ".join(f"{x} Hz" for x in beeps_hz[:8]) + " ..." * (len(beeps_hz) > 8),
-        )
+        shown = ", ".join(f"{hertz} Hz" for hertz in beeps_hz[:_MOST_BEEPS_SHOWN])
+        yield "Beeps removed", f"{shown} ..." if len(beeps_hz) > _MOST_BEEPS_SHOWN else shown

@@ -1,0 +1,1 @@
+"""The JSON summaries and training reports of the four companion methods."""
