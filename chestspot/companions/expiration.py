@@ -1,4 +1,21 @@
-"""`expiration`, after Hajipour and Moussavi: `features` and `compare`."""
+"""Measure the spectrum of expiratory breath sounds, and compare it between groups and states.
+
+After Hajipour and Moussavi, "Expiratory breathing sounds characteristics during wakefulness and
+sleep in mild and severe apneic groups". The method has no model, and classifies nobody.
+
+`features` measures a few clean expirations of one recording, and `compare` tests these measures
+over the subjects of a study. docs/expiration.md describes the files and lists the departures from
+the paper.
+
+Examples
+--------
+Measure one night, and then compare the groups that study.csv lists:
+
+>>> import chestspot
+>>> found = chestspot.expiration.features("night.edf")
+>>> median_frequency_hz = found.summary["f50_hz"]
+>>> chestspot.expiration.compare("study.csv").save("results")
+"""
 
 from collections import Counter
 from dataclasses import asdict, dataclass, fields
@@ -95,14 +112,67 @@ def features(
     settings: FilePath | None = None,
     progress: Progress = None,
 ) -> Findings[ExpirationFeatures]:
-    """The breath phases of a recording, and the spectrum of a few clean expirations.
+    """Find the breath phases of a recording, and measure the spectrum of clean expirations.
 
-    Args:
-        bend: The bending channel or a chest belt, which tells in from out better than sound.
-        hypnogram: Sleep stages. Expirations are then drawn from `stage`, by default N2.
-        offset_s: Seconds to add to the recording's clock to get the hypnogram's.
-        phases: A label table or an Audacity label file that replaces the phases found.
-        start_s: With `end_s`, the stretch to draw from, such as the time spent supine.
+    After Hajipour and Moussavi. The four most typical expirations without a snore or a disturbance
+    are chosen. Each is band-passed from 75 to 2500 Hz, or as far as the sampling rate allows, and
+    divided by its envelope. Heart sounds are left out, and the Welch spectra are averaged.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The recording, in any format that chestspot reads. It needs a sound channel that is sampled
+        at 400 Hz or more.
+    sound : str or int, optional
+        The sound channel, by name or by number from 1. By default it is found automatically.
+    bend : str or int, optional
+        The bending channel or a chest belt, by name or by number from 1, or "none". By default it
+        is found automatically. Without one, inspiration and expiration can be confused.
+    hypnogram : str or path-like, optional
+        A file of sleep stages. Expirations are then drawn only from `stage`.
+    stage : str, optional
+        The sleep stage to draw from, or "W" for wake. By default it is "N2". It needs `hypnogram`.
+    offset_s : float, optional
+        Seconds to add to the recording's clock to get that of `hypnogram`.
+    phases : str or path-like, optional
+        An Audacity label file, or a table with ``onset_s``, ``duration_s`` and ``label``. Its
+        ``inspiration`` and ``expiration`` labels replace the phases that would be found.
+        Expirations that are labelled ``chosen`` replace the automatic choice.
+    start_s, end_s : float, optional
+        The stretch to draw from, such as the time spent supine, in seconds from the start of the
+        recording. By default it is the whole recording.
+    vocabulary : str or path-like, optional
+        A TOML file that translates a lab's own names for events and sleep stages.
+    settings : str or path-like, optional
+        A TOML file with any of ``count``, ``phases``, ``audible_db`` and ``flow_exponent``.
+    progress : callable, optional
+        Called with the share of the sound that has been read, from 0 to 1. It starts again with
+        each pass over the sound.
+
+    Returns
+    -------
+    Findings
+        The summary has the measures of the mean spectrum, which are None without a clean
+        expiration. ``f30_hz``, ``f50_hz`` and ``f70_hz`` are the frequencies below which 30, 50 and
+        70% of the power lies. ``low_band_db`` and ``high_band_db`` are the mean densities from 160
+        to 250 Hz and from 1050 to 2300 Hz. ``phase_rad`` is the mean absolute unwrapped phase. The
+        tables are ``""`` (a row for each chosen expiration), ``"-phases"`` and ``"-spectrum"``.
+
+    Raises
+    ------
+    ChestspotError
+        If a file cannot be read, if the sound is absent, silent or shorter than 3 s, if the
+        stretch lies outside the recording, if `stage` or `offset_s` lacks a hypnogram, or if an
+        argument or a setting is invalid.
+
+    Examples
+    --------
+    >>> import chestspot
+    >>> found = chestspot.expiration.features("night.edf", hypnogram="stages.csv")
+    >>> found.summary["stage"], found.summary["phases_from"]
+    ('N2', 'bend')
+    >>> found.summary["f30_hz"] < found.summary["f50_hz"] < found.summary["f70_hz"]
+    True
     """
     chosen = load_settings(settings, ExpirationSettings)
     opened = open_sound(path, sound, progress=progress)
@@ -160,7 +230,55 @@ def compare(
     settings: FilePath | None = None,
     progress: Progress = None,
 ) -> Findings[ExpirationComparison]:
-    """Test the measures between the groups and between the states of a study table."""
+    """Test the measures of expiration between the groups and between the states of a study.
+
+    After Hajipour and Moussavi. Each recording is measured as in `features`, in the passband that
+    the lowest sampling rate allows. Two groups in one state are compared by Welch's t-test, and two
+    states of one group by a paired t-test. Holm's correction, which we add, covers all tests.
+
+    Parameters
+    ----------
+    table : str or path-like
+        A CSV file or workbook with a row for each subject and state. It has the columns
+        ``subject`` and ``recording``, and ``group``, ``state`` or both. The optional ``sound``,
+        ``bend``, ``hypnogram``, ``stage``, ``phases``, ``offset``, ``start`` and ``end`` are as in
+        `features`, the last three in seconds. Paths are relative to the table's folder.
+    vocabulary : str or path-like, optional
+        A TOML file that translates a lab's own names for events and sleep stages.
+    settings : str or path-like, optional
+        A TOML file, as for `features`.
+    progress : callable, optional
+        Called with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    Findings
+        Each item of ``summary["tests"]`` has the ``difference`` (``second`` less ``first``, in the
+        measure's unit), its uncorrected 95% confidence interval, ``p`` and ``p_holm``. What cannot
+        be computed is None. The tables are ``""`` (a row for each test) and ``"-subjects"``.
+
+    Raises
+    ------
+    ChestspotError
+        If the table or a file in it cannot be used, if a subject is in two groups or has one state
+        twice, if too few subjects have clean expirations for any test, or if an argument or a
+        setting is invalid.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import chestspot
+    >>> print(Path("study.csv").read_text(encoding="utf-8"), end="")
+    subject,recording,group
+    anna,anna.edf,mild
+    ben,ben.edf,mild
+    cleo,cleo.edf,severe
+    dan,dan.edf,severe
+    >>> found = chestspot.expiration.compare("study.csv")
+    >>> test = found.summary["tests"][0]
+    >>> test["measure"], test["test"], test["first"], test["second"]
+    ('f30_hz', 'unpaired', 'mild', 'severe')
+    """
     from cardiorespiratory.expiration import comparison
 
     chosen = load_settings(settings, ExpirationSettings)

@@ -27,29 +27,100 @@ Columns = Mapping[str, Any]
 
 @dataclass(frozen=True, repr=False)
 class Findings(Generic[D]):
-    """The result of a companion method. Nothing is written until `save`."""
+    """The result of a companion method for one recording or one study.
+
+    The functions of the companion methods return it. Nothing is written until `save` is called.
+
+    Attributes
+    ----------
+    name : str
+        The stem of the file names, such as "snore-bands".
+    summary : dict
+        The content of NAME.json. An unknown value is None. ``summary["warnings"]`` lists what
+        limits the result; these are not raised as Python warnings.
+    tables : mapping of str to mapping
+        The CSV files, by what each adds to the stem: ``""`` is NAME.csv, and ``"-segments"`` is
+        NAME-segments.csv. A table maps the name of each column to an array or a list, so
+        ``pandas.DataFrame`` accepts it. An unknown number is NaN or None.
+    draw : callable
+        ``draw(figure)`` draws the plot onto an empty Matplotlib figure.
+    inputs : sequence of pathlib.Path
+        The files that were read. `save` never moves or replaces them.
+
+    Examples
+    --------
+    >>> import chestspot
+    >>> from matplotlib.figure import Figure
+    >>> found = chestspot.snore_bands("night.edf")
+    >>> found
+    <Findings of snore-bands>
+    >>> found.summary["recording"]["file"]
+    'night.edf'
+    >>> list(found.tables)
+    ['', '-seconds', '-segments']
+    >>> figure = Figure(layout="constrained")
+    >>> found.draw(figure)
+    >>> figure.savefig("bands.svg")
+    """
 
     name: str
-    """The stem of its files."""
     summary: D
-    """The dict that NAME.json holds."""
     tables: Mapping[str, Columns]
-    """The columns of each CSV file, by what its name adds to the stem."""
     draw: Callable[["Figure"], None]
-    """Draws the plot onto a matplotlib figure."""
     inputs: Sequence[Path] = field(default=())
 
     def __repr__(self) -> str:
         return f"<Findings of {self.name}>"
 
     def save(self, folder: FilePath) -> Path | None:
-        """Write the JSON, the CSV files and the plot into `folder`, which is created if need be.
+        """Write the summary as JSON, the tables as CSV and the plot as PNG.
 
-        Differing files of the same names move to a subfolder, which is returned.
+        No earlier result is lost. If a file of the same name has other content, the earlier
+        files move to a new subfolder first.
+
+        Parameters
+        ----------
+        folder : str or path-like
+            The folder to write into. It is created if need be.
+
+        Returns
+        -------
+        pathlib.Path or None
+            The subfolder with the earlier files, or None if none had to move.
+
+        Raises
+        ------
+        ChestspotError
+            If `folder` is a file or cannot be written to, or if a result would replace an input.
+
+        Examples
+        --------
+        >>> import chestspot
+        >>> chestspot.snore_bands("night.edf").save("results")
+        >>> chestspot.snore_bands("other-night.edf").save("results").as_posix()
+        'results/earlier-1'
         """
         return store_files(self.files(self.name), Path(folder), keep=self.inputs)
 
     def files(self, stem: str) -> dict[str, bytes]:
+        """Render the files that `save` writes, in memory.
+
+        Parameters
+        ----------
+        stem : str
+            The start of each file name. `save` uses `name`.
+
+        Returns
+        -------
+        dict of str to bytes
+            The content of each file, by its name.
+
+        Examples
+        --------
+        >>> import chestspot
+        >>> list(chestspot.snore_bands("night.edf").files("anna"))
+        ['anna.csv', 'anna-seconds.csv', 'anna-segments.csv', 'anna.json', 'anna.png']
+        """
         from matplotlib.figure import Figure
 
         from chestspot.style.figures import png_bytes

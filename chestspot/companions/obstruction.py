@@ -1,4 +1,24 @@
-"""`obstruction`, after Markandeya et al.: `features`, `train` and `predict`."""
+"""Grade the obstruction of the upper airway by the sound of snoring.
+
+After Markandeya et al., "Severity analysis of upper airway obstructions: oesophageal pressure
+versus snoring sounds". The swing of oesophageal pressure (Pes) labels each 5 s epoch of snoring as
+mild, moderate or severe. A support vector machine learns these labels, and then grades snores by
+sound alone.
+
+`features` measures the snore epochs of one recording, `train` fits a model to recordings with Pes
+or labels, and `predict` applies it. No model is shipped. docs/obstruction.md describes the files
+and lists the departures from the paper.
+
+Examples
+--------
+Grade the snores of a night with a model that `train` has made:
+
+>>> import chestspot
+>>> found = chestspot.obstruction.predict("night.edf", "model.json")
+>>> list(found.summary["severity_share"])
+['mild', 'moderate', 'severe']
+>>> found.save("results")
+"""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
@@ -88,15 +108,65 @@ def features(
     settings: FilePath | None = None,
     progress: Progress = None,
 ) -> Findings[ObstructionFeatures]:
-    """The snore epochs of a recording with their features, and their labels where any are known.
+    """Find the snore epochs of a recording, and compute the features of each.
 
-    Args:
-        labels: A label table or an Audacity label file. It overrides the pressure.
-        pes: The oesophageal pressure channel. By default it is found by its label.
-        pes_file: The recording that holds the pressure, if the sound's does not.
-        pes_unit: Its unit, if the file does not state it.
-        offset_s: Seconds to add to the recording's clock to get that of `pes_file`.
-        rate_hz: A lower sampling rate to work at.
+    After Markandeya et al. A snore epoch is 5 s long. Its features are two formants,
+    non-Gaussianity, 12 mel-frequency cepstral coefficients with their deltas, and up to three
+    R-indices. With an oesophageal pressure (Pes), the epoch is labelled by the swing from trough
+    to peak: ``normal`` under 10 cmH2O, ``mild`` under 20, ``moderate`` up to 30 and ``severe``
+    above.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The recording, in any format that chestspot reads. It needs a sound channel that is sampled
+        at 400 Hz or more. All three R-indices need 44 kHz.
+    sound : str or int, optional
+        The sound channel, by name or by number from 1. By default it is found automatically.
+    labels : str or path-like, optional
+        An Audacity label file, or a table with ``onset_s``, ``duration_s`` and ``label``. It
+        overrides a label from the pressure.
+    pes : str or int, optional
+        The pressure channel, by name or by number from 1. By default, a channel with a name such
+        as "Pes" or "Oesophageal" is used if there is one.
+    pes_file : str or path-like, optional
+        The recording that holds the pressure, if `path` does not. The start times of the two
+        files align them.
+    pes_unit : str, optional
+        The unit of the pressure: cmH2O, mmH2O, mbar, hPa, kPa, Pa or mmHg. By default it is the
+        unit that the file states.
+    offset_s : float, optional
+        Seconds to add to the recording's clock to get that of `pes_file`.
+    rate_hz : float, optional
+        Resample the sound to this rate first, in Hz: from 400 up to its own rate.
+    settings : str or path-like, optional
+        A TOML file with ``min_snore_s``, the seconds of pitched sound that an epoch must hold.
+    progress : callable, optional
+        Called with the share of the sound that has been read, from 0 to 1. It starts again with
+        each pass over the sound.
+
+    Returns
+    -------
+    Findings
+        The table ``""`` has a row for each snore epoch: ``onset_s``, ``duration_s``, ``label``
+        (empty if unknown), ``delta_pes_cmh2o``, ``snore_s`` and the features. The summary counts
+        the epochs and their labels.
+
+    Raises
+    ------
+    ChestspotError
+        If a file cannot be read, if the sound is absent, silent or shorter than 1 s, if a pressure
+        that was asked for is absent or has no known unit, if `offset_s` shifts no `pes_file`, or
+        if an argument or a setting is invalid.
+
+    Examples
+    --------
+    >>> import chestspot
+    >>> found = chestspot.obstruction.features("night.edf", pes="Pes")
+    >>> list(found.tables[""])[:5]
+    ['onset_s', 'duration_s', 'label', 'delta_pes_cmh2o', 'snore_s']
+    >>> list(found.summary["labels"])
+    ['normal', 'mild', 'moderate', 'severe']
     """
     chosen = load_settings(settings, ObstructionSettings)
     opened = open_sound(path, sound, rate_hz, progress)
@@ -139,7 +209,59 @@ def train(
     settings: FilePath | None = None,
     progress: Progress = None,
 ) -> Training[ObstructionReport]:
-    """Test both strategies on a study's snore epochs, and fit the model with `strategy`."""
+    """Fit a support vector machine to the snore epochs of a study, and cross-validate it.
+
+    After Markandeya et al. Both strategies are tested with the paper's ten folds, and
+    leave-one-subject-out. The scaling and the grid search for C and gamma are repeated in every
+    fold. The model is then fitted on all subjects. Neither ``normal`` nor a severity with fewer
+    than five epochs is learned.
+
+    Parameters
+    ----------
+    table : str or path-like
+        A CSV file or workbook with a row for each recording. It has the columns ``subject`` and
+        ``recording``. The optional ``pes``, ``pes_file``, ``pes_unit``, ``offset`` (in seconds),
+        ``labels`` and ``sound`` are as in `features`, and ``label`` gives one severity to a whole
+        recording. Paths are relative to the table's folder.
+    strategy : {"one-vs-one", "one-vs-all"}, default "one-vs-one"
+        Whether the model has a machine for each pair of severities, or one for each severity.
+    rate_hz : float, optional
+        Resample every recording to this rate first, in Hz. It is needed if their rates differ.
+    settings : str or path-like, optional
+        A TOML file, as for `features`. The model keeps these settings for `predict`.
+    progress : callable, optional
+        Called with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    Training
+        The model and its validation. ``summary["leave_one_patient_out"]`` says, by strategy, what
+        to expect for a new subject. ``summary["ten_fold"]`` is optimistic, because it trains and
+        tests on epochs of the same subjects. Nothing is written until ``save`` is called.
+
+    Raises
+    ------
+    ChestspotError
+        If the table or a file in it cannot be used, if a recording is listed twice or has neither
+        pressure nor labels, if the sampling rates differ, if there are fewer than two subjects or
+        fewer than two severities with five epochs each, or if an argument or a setting is invalid.
+
+    Examples
+    --------
+    Each of these recordings has a channel named "Pes":
+
+    >>> from pathlib import Path
+    >>> import chestspot
+    >>> print(Path("study.csv").read_text(encoding="utf-8"), end="")
+    subject,recording
+    anna,anna.edf
+    ben,ben.edf
+    >>> training = chestspot.obstruction.train("study.csv", strategy="one-vs-all")
+    >>> training.summary["model"]["strategy"]
+    'one-vs-all'
+    >>> score = training.summary["leave_one_patient_out"]["one-vs-all"]["balanced_accuracy"]
+    >>> training.save("model.json")
+    """
     if strategy not in STRATEGIES:
         raise ChestspotError(f"There is no strategy {strategy!r}. Give {' or '.join(STRATEGIES)}.")
     chosen = load_settings(settings, ObstructionSettings)
@@ -194,7 +316,54 @@ def predict(
     rate_hz: float | None = None,
     progress: Progress = None,
 ) -> Findings[ObstructionPrediction]:
-    """The severity of each snore epoch of a recording, by a model from `train`."""
+    """Grade each snore epoch of a recording as mild, moderate or severe, with a trained model.
+
+    After Markandeya et al. Only the sound is used, so the recording needs no pressure channel.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The recording, in any format that chestspot reads. It needs a sound channel that is sampled
+        at 400 Hz or more.
+    model : str or path-like
+        A model file from `train`. It must be given, because no model is shipped.
+    sound : str or int, optional
+        The sound channel, by name or by number from 1. By default it is found automatically.
+    rate_hz : float, optional
+        Resample the sound to this rate first, in Hz. Give the rate of the model's training if the
+        recording has a higher one.
+    progress : callable, optional
+        Called with the share of the sound that has been read, from 0 to 1. It starts again with
+        each pass over the sound.
+
+    Returns
+    -------
+    Findings
+        ``summary["severity"]`` counts the epochs of each severity, and
+        ``summary["severity_share"]`` gives their shares, from 0 to 1. Both are None for a severity
+        that the model has not learned. ``summary["model_validation"]`` says how well the model did
+        in its cross-validation. The table ``""`` has a row for each snore epoch.
+
+    Raises
+    ------
+    ChestspotError
+        If the model is missing, damaged, of another method or a newer format, or trained at
+        another bandwidth. Also if the recording cannot be read, if its sound is absent, silent or
+        shorter than 1 s, or if an argument is invalid.
+
+    Notes
+    -----
+    Every snore epoch is graded at least mild. A closed airway is silent, and gets no grade. A
+    model holds only for the microphone and the position that it was trained with.
+
+    Examples
+    --------
+    >>> import chestspot
+    >>> found = chestspot.obstruction.predict("night.edf", "model.json")
+    >>> severe_share = found.summary["severity_share"]["severe"]
+    >>> list(found.tables[""])
+    ['onset_s', 'duration_s', 'severity', 'model_balanced_accuracy']
+    """
     loaded = load_model(model, METHOD)
     opened = open_sound(path, sound, rate_hz, progress)
     night = predict_obstruction(opened, loaded)

@@ -1,4 +1,24 @@
-"""`post-apnea`, after Karci et al.: `features`, `train` and `predict`."""
+"""Find apneas by the gasp or snore that ends them.
+
+After Karci, Serinagaoglu Dogrusoz and Ciloglu, "Detection of post apnea sounds and apnea periods
+from sleep sounds". The sound of a night is cut into episodes, such as one snore or one breath.
+Gaussian mixtures classify each episode, and a pause in breathing that ends in a post-apnea sound
+counts as an apnea.
+
+`features` measures the episodes of one recording, `train` fits a model to labelled recordings, and
+`predict` applies it. No model is shipped. docs/post-apnea.md describes the files and lists the
+departures from the paper.
+
+Examples
+--------
+Train on the recordings that study.csv lists, and apply the model to another night:
+
+>>> import chestspot
+>>> chestspot.post_apnea.train("study.csv").save("model.json")
+>>> found = chestspot.post_apnea.predict("night.edf", "model.json")
+>>> apneas_per_h = found.summary["apnea_index_per_h"]
+>>> found.save("results")
+"""
 
 from dataclasses import asdict, replace
 from functools import partial
@@ -71,13 +91,61 @@ def features(
     settings: FilePath | None = None,
     progress: Progress = None,
 ) -> Findings[PostApneaFeatures]:
-    """The episodes of a recording with their features, and their labels where any are given.
+    """Cut the sound of a recording into episodes, and compute the features of each.
 
-    Args:
-        labels: A label table or an Audacity label file. It overrides `psg`.
-        psg: A scoring, from whose events the labels are derived.
-        offset_s: Seconds to add to the recording's clock to get the PSG's.
-        rate_hz: A lower sampling rate to work at.
+    After Karci et al. An episode is a run of 50 ms frames with high energy and spectral flux. Its
+    features are its length, and the mean, standard deviation and coefficient of variation of ten
+    frame features.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The recording, in any format that chestspot reads. It needs a sound channel that is sampled
+        at 400 Hz or more.
+    sound : str or int, optional
+        The sound channel, by name or by number from 1. By default it is found automatically.
+    labels : str or path-like, optional
+        An Audacity label file, or a table with ``onset_s``, ``duration_s`` and ``label``. A label
+        is ``snore``, ``hypopnea``, ``post_hypopnea``, ``post_apnea``, ``apnea`` or ``noise``. It
+        overrides a label from `psg`.
+    psg : str or path-like, optional
+        A PSG scoring of the same night, from whose events the labels are derived.
+    offset_s : float, optional
+        Seconds to add to the recording's clock to get that of `psg`. By default the two are
+        aligned by their events, or else by their start times.
+    vocabulary : str or path-like, optional
+        A TOML file that translates a lab's own names for events and sleep stages.
+    rate_hz : float, optional
+        Resample the sound to this rate first, in Hz: from 400 up to its own rate.
+    settings : str or path-like, optional
+        A TOML file with any of ``weight``, ``min_episode_s`` and ``min_silence_s``.
+    progress : callable, optional
+        Called with the share of the sound that has been read, from 0 to 1. It starts again with
+        each pass over the sound.
+
+    Returns
+    -------
+    Findings
+        The table ``""`` has a row for each episode: ``onset_s``, ``duration_s``, ``label`` (empty
+        if unknown) and the features. Its CSV file can be filled in and passed as `labels`. The
+        summary counts the episodes and their labels.
+
+    Raises
+    ------
+    ChestspotError
+        If a file cannot be read, if the sound is absent, silent or shorter than 1 s, if the labels
+        or the scoring lie outside the recording, if `offset_s` shifts no scoring, or if an argument
+        or a setting is invalid.
+
+    Examples
+    --------
+    >>> import chestspot
+    >>> found = chestspot.post_apnea.features("night.edf", psg="scoring.csv", offset_s=0)
+    >>> list(found.tables[""])[:4]
+    ['onset_s', 'duration_s', 'label', 'energy_db_mean']
+    >>> list(found.summary["labels"])
+    ['snore', 'hypopnea', 'post_hypopnea', 'post_apnea', 'apnea', 'noise']
+    >>> found.save("results")
     """
     chosen = load_settings(settings, PostApneaSettings)
     opened = open_sound(path, sound, rate_hz, progress)
@@ -118,7 +186,56 @@ def train(
     settings: FilePath | None = None,
     progress: Progress = None,
 ) -> Training[PostApneaReport]:
-    """Fit a mixture to each class of a study's episodes, and test it on held-out ones."""
+    """Fit a Gaussian mixture to each class of episode in a study, and cross-validate the model.
+
+    After Karci et al. The model is tested leave-one-subject-out, and with the paper's four choices
+    of training set. It is then fitted on all subjects. A class with fewer than five examples is
+    not learned.
+
+    Parameters
+    ----------
+    table : str or path-like
+        A CSV file or workbook with a row for each recording. It has the columns ``subject`` and
+        ``recording``, and in each row at least one of ``labels`` (a label file), ``psg`` (a
+        scoring) and ``label`` (one class for the whole recording). ``hypnogram``, ``offset`` (in
+        seconds) and ``sound`` are optional. Paths are relative to the table's folder.
+    vocabulary : str or path-like, optional
+        A TOML file that translates a lab's own names for events and sleep stages.
+    rate_hz : float, optional
+        Resample every recording to this rate first, in Hz. It is needed if their rates differ.
+    settings : str or path-like, optional
+        A TOML file, as for `features`. The model keeps these settings for `predict`.
+    progress : callable, optional
+        Called with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    Training
+        The model and its validation. ``summary["leave_one_patient_out"]`` says what to expect for
+        a new subject, and ``summary["cases"]`` has the paper's four tests. Nothing is written until
+        ``save`` is called.
+
+    Raises
+    ------
+    ChestspotError
+        If the table or a file in it cannot be used, if a recording is listed twice, if the
+        sampling rates differ, if there are fewer than two subjects or fewer than two classes with
+        five examples each, or if an argument or a setting is invalid.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import chestspot
+    >>> print(Path("study.csv").read_text(encoding="utf-8"), end="")
+    subject,recording,psg,offset
+    anna,anna.edf,anna-scoring.csv,0
+    ben,ben.edf,ben-scoring.csv,0
+    >>> training = chestspot.post_apnea.train("study.csv")
+    >>> training.summary["subjects"]
+    2
+    >>> score = training.summary["leave_one_patient_out"]["balanced_accuracy"]
+    >>> training.save("model.json")
+    """
     chosen = load_settings(settings, PostApneaSettings)
     optional = ("labels", "label", "psg", "hypnogram", "offset", "sound")
     study = read_study(table, ("subject", "recording"), optional)
@@ -168,7 +285,57 @@ def predict(
     rate_hz: float | None = None,
     progress: Progress = None,
 ) -> Findings[PostApneaPrediction]:
-    """Class a recording's episodes with a model from `train`, and find its apnea periods."""
+    """Classify the episodes of a recording with a trained model, and count its apneas.
+
+    After Karci et al. An episode that is classified as ``post_apnea`` marks an apnea only if a
+    pause in breathing comes before it. The pause must last for the model's ``min_silence_s``,
+    by default 10 s.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The recording, in any format that chestspot reads. It needs a sound channel that is sampled
+        at 400 Hz or more.
+    model : str or path-like
+        A model file from `train`. It must be given, because no model is shipped.
+    sound : str or int, optional
+        The sound channel, by name or by number from 1. By default it is found automatically.
+    rate_hz : float, optional
+        Resample the sound to this rate first, in Hz. Give the rate of the model's training if the
+        recording has a higher one.
+    progress : callable, optional
+        Called with the share of the sound that has been read, from 0 to 1. It starts again with
+        each pass over the sound.
+
+    Returns
+    -------
+    Findings
+        ``summary["apnea_index_per_h"]`` is the number of apneas per hour of audible breathing. It
+        is None with under 10 minutes of that, for a triggered recording, and for a model that has
+        not learned ``post_apnea``. ``summary["model_validation"]`` says how well the model did in
+        its cross-validation. The tables are ``""`` (a row for each apnea) and ``"-episodes"``.
+
+    Raises
+    ------
+    ChestspotError
+        If the model is missing, damaged, of another method or a newer format, or trained at
+        another bandwidth. Also if the recording cannot be read, if its sound is absent, silent or
+        shorter than 1 s, or if an argument is invalid.
+
+    Notes
+    -----
+    Hypopneas and apneas that end quietly are not counted, so a low index does not exclude sleep
+    apnea. A model holds only for the microphone and the position that it was trained with.
+
+    Examples
+    --------
+    >>> import chestspot
+    >>> found = chestspot.post_apnea.predict("night.edf", "model.json")
+    >>> apneas_per_h = found.summary["apnea_index_per_h"]
+    >>> onsets_s = found.tables[""]["onset_s"]
+    >>> len(onsets_s) == found.summary["apneas"]
+    True
+    """
     loaded = load_model(model, METHOD)
     opened = open_sound(path, sound, rate_hz, progress)
     night = predict_post_apnea(opened, loaded)

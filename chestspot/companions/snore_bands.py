@@ -26,13 +26,56 @@ def snore_bands(
     settings: FilePath | None = None,
     progress: Progress = None,
 ) -> Findings[SnoreBandsSummary]:
-    """The measures of a recording's sound, its triggered segments, and M1 to M4 in them.
+    """Find which of four frequency bands rise most in the loud minutes of a recording.
 
-    Args:
-        path: The recording.
-        sound: The sound channel, by name or by number from 1. By default it is found.
-        settings: A TOML file of this method's settings.
-        progress: Called with the share that has been read, in each of two passes.
+    After Górnicka, Kuryjański and Michalik, "Possibilities of diagnosing breathing disorders
+    during sleep in home conditions" (2021). The sound is band-passed and cleared of beeps, and a
+    lasting loud sound starts a segment of 60 s. In each segment, the bands M1 to M4 (500 Hz each,
+    from 0 to 2000 Hz) are compared with their own background. No training is needed.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The recording, in any format that chestspot reads. It needs a sound channel that is sampled
+        at 400 Hz or more. All four bands need 4000 Hz.
+    sound : str or int, optional
+        The sound channel, by name or by number from 1. By default it is found automatically.
+    settings : str or path-like, optional
+        A TOML file with any of ``low_hz``, ``beeps``, ``trigger_db``, ``exceedance_db`` and
+        ``dominance_db``.
+    progress : callable, optional
+        Called with the share of the sound that has been read, from 0 to 1. It starts again with
+        each pass over the sound.
+
+    Returns
+    -------
+    Findings
+        ``summary["bands"]`` has each band's rise in dB, and ``summary["dominant"]`` names the
+        bands that rise most. The tables are ``""`` (a row for each quarter second),
+        ``"-seconds"`` and ``"-segments"``. Nothing is written until ``save`` is called.
+
+    Raises
+    ------
+    ChestspotError
+        If a file cannot be read, if the sound is absent, silent or shorter than 1 s, or if an
+        argument or a setting is invalid.
+
+    Notes
+    -----
+    The paper links each band to a cause, such as the nose or the pharynx. That hypothesis is
+    untested, and the result neither shows nor excludes sleep apnea. The filter, the thresholds and
+    the rule of dominance are ours. docs/snore-bands.md lists every departure from the paper.
+
+    Examples
+    --------
+    >>> import chestspot
+    >>> found = chestspot.snore_bands("night.edf")
+    >>> list(found.summary["bands"])
+    ['M1', 'M2', 'M3', 'M4']
+    >>> band = found.summary["bands"]["M2"]
+    >>> band["low_hz"], band["high_hz"]
+    (500, 1000)
+    >>> found.save("results")
     """
     chosen = load_settings(settings, SnoreBandSettings)
     opened = open_sound(path, sound, progress=progress)

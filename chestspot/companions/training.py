@@ -26,19 +26,76 @@ R = TypeVar("R", bound=TrainingReport)
 
 @dataclass(frozen=True, repr=False)
 class Training(Generic[R]):
-    """A fitted model and its validation. Nothing is written until `save`."""
+    """A fitted post-apnea or obstruction model, with its cross-validation.
+
+    `chestspot.post_apnea.train` and `chestspot.obstruction.train` return it. Nothing is written
+    until `save` is called.
+
+    Attributes
+    ----------
+    validation : Findings
+        The report of the cross-validation, with the confusion matrices as a table and a plot.
+    model_json : str
+        The text of the model file. It names no subject and no recording.
+    summary : dict
+        The same as ``validation.summary``.
+
+    Examples
+    --------
+    >>> import json
+    >>> import chestspot
+    >>> training = chestspot.post_apnea.train("study.csv")
+    >>> training.summary["subjects"]
+    2
+    >>> list(training.validation.tables[""])
+    ['test', 'labelled', 'predicted', 'count']
+    >>> json.loads(training.model_json)["method"]
+    'post-apnea'
+    """
 
     validation: Findings[R]
     model_json: str
 
     @property
     def summary(self) -> R:
+        """The report of the cross-validation, as the dict that MODEL-validation.json holds."""
         return self.validation.summary
 
     def save(self, model: FilePath) -> Path | None:
-        """Write the model file, and beside it NAME-validation as JSON, CSV and plot.
+        """Write the model file, and beside it the validation as JSON, CSV and PNG.
 
-        Differing files of the same names move to a subfolder, which is returned.
+        No earlier model is lost. If a file of the same name has other content, the earlier files
+        move to a new subfolder first.
+
+        Parameters
+        ----------
+        model : str or path-like
+            The model file to write. Its folder is created if need be. For NAME.json, the names of
+            the other files start with NAME-validation.
+
+        Returns
+        -------
+        pathlib.Path or None
+            The subfolder with the earlier files, or None if none had to move.
+
+        Raises
+        ------
+        ChestspotError
+            If `model` is a folder, if its folder cannot be written to, or if a result would
+            replace an input.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import chestspot
+        >>> chestspot.post_apnea.train("study.csv").save("models/lab.json")
+        >>> for name in sorted(path.name for path in Path("models").iterdir()):
+        ...     print(name)
+        lab-validation-cases.csv
+        lab-validation.csv
+        lab-validation.json
+        lab-validation.png
+        lab.json
         """
         path = check_model_path(model)
         files = self.validation.files(f"{path.stem}-validation")
