@@ -1,169 +1,204 @@
-"""The analysis of one recording, from samples to the index."""
+"""The analysis of one recording. Read from top to bottom, it gives the steps of the method.
+
+    samples -> frames -> signals -> candidate table -> probabilities -> types -> score
+
+docs/methods.md describes each step.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from acquisition.errors import ChestspotError
 from acquisition.night.channels import ChannelChoice, list_channels
 from acquisition.recording import Floats, Recording
-from apnea.detection.baseline import Relative, relative_breathing
-from apnea.detection.candidates import Dip, find_dips
-from apnea.detection.confidence import judge
-from apnea.detection.evidence import Evidence, gather_evidence
-from apnea.detection.model import DetectorModel, shipped_detector
-from apnea.events import Candidate, Event, find_events
-from apnea.screening.cvhr import (
-    Cvhr,
-    CvhrModel,
-    measure_minutes,
-    shipped_cvhr_model,
-)
-from apnea.screening.indices import rdi_per_h
-from apnea.screening.result import SupportingEvidence
-from apnea.screening.unusable import Unusable, unusable_stretches
+from apnea.candidates import Candidate, CandidateTable
+from apnea.detection.baseline import RelativeBreathing, relative_breathing
+from apnea.detection.detector import Detector, detect_events
+from apnea.detection.features import FEATURES
+from apnea.detection.model import DetectorModel
+from apnea.detection.model_file import shipped_detector
+from apnea.detection.rules import rule_conditions
+from apnea.detection.search import find_candidates
+from apnea.detection.surroundings import Surroundings
+from apnea.screening.contact import on_chest
+from apnea.screening.cvhr import CvhrModel, find_cvhr, shipped_cvhr_model
+from apnea.screening.cvhr_features import measure_minutes
+from apnea.screening.evidence import SupportingEvidence
+from apnea.screening.index_time import IndexTime
+from apnea.screening.score import Score, score
+from apnea.screening.unusable import unusable_stretches
 from apnea.screening.window import Window
 from apnea.settings import Settings
+from apnea.typing.classification import type_events
 from apnea.typing.model_file import shipped_model
 from apnea.typing.pca import TypingModel
 from cardiorespiratory.frames.extraction import Frames, extract_frames
-from cardiorespiratory.oximetry import Oximetry
+from cardiorespiratory.oximetry import measure_oximetry
 from cardiorespiratory.physiology import Physiology, derive_physiology
 
 MIN_DURATION_S = 3.0
-"""One short breath."""
-
-DOUBT = 0.25
-"""A confidence further than this from both 0 and 1 is doubtful."""
+"""One short breath. A shorter recording shows nothing."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
+class Models:
+    """The replaceable parts of the method. Each is by default the one that comes with chestspot."""
+
+    detector_model: DetectorModel = field(default_factory=shipped_detector)
+    detector: Detector | None = None
+    """A function that gives the probabilities in place of `detector_model`."""
+    typing_model: TypingModel = field(default_factory=shipped_model)
+    cvhr_model: CvhrModel = field(default_factory=shipped_cvhr_model)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Analysis:
+    """What each step gave. All but the score covers the whole recording."""
+
     settings: Settings
     physiology: Physiology
-    relative: Relative
-    cvhr: Cvhr
-    dips: list[Dip]
-    evidence: Evidence
-    typing_model: TypingModel
-    detector: DetectorModel
-    oximetry: Oximetry | None = None
-    limits: Window | None = None
-    """Where less than the whole recording may count."""
+    relative: RelativeBreathing
+    candidates: CandidateTable
+    time: IndexTime
+    evidence: SupportingEvidence
+    score: Score
+    """Per hour of monitoring time. A hypnogram can be placed only once the events are known."""
 
     @property
-    def window(self) -> Window:
-        return self.limits or Window(0.0, self.physiology.frames.duration_s)
-
-    @cached_property
-    def _judged(self) -> tuple[list[Event], list[Candidate]]:
-        verdicts = judge(self.evidence, self.detector, self.oximetry)
-        body = self.physiology, self.relative
-        return find_events(self.dips, verdicts, *body, self.settings, self.typing_model)
-
-    @property
-    def all_events(self) -> list[Event]:
-        """Those outside the window too."""
-        return self._judged[0]
-
-    @property
-    def all_rejected(self) -> list[Candidate]:
-        return self._judged[1]
-
-    @cached_property
-    def events(self) -> list[Event]:
-        return self.window.inside(self.all_events)
-
-    @cached_property
-    def rejected(self) -> list[Candidate]:
-        return self.window.inside(self.all_rejected)
-
-    @cached_property
-    def all_unusable(self) -> list[Unusable]:
-        return unusable_stretches(self.relative.unusable, self.physiology.frames.duration_s)
-
-    @cached_property
-    def unusable(self) -> list[Unusable]:
-        first_s, last_s = self.window.first_s, self.window.last_s
-        return [
-            Unusable(max(part.onset_s, first_s), min(part.end_s, last_s), part.reason)
-            for part in self.all_unusable
-            if first_s < part.end_s and part.onset_s < last_s
-        ]
-
-    @property
-    def valid_time_s(self) -> float:
-        """The time in which an event could have been found."""
-        lost_s = sum(stretch.duration_s for stretch in self.unusable)
-        return max(0.0, round(self.window.duration_s - lost_s, 6))
-
-    @property
-    def rdi_per_h(self) -> float | None:
-        return rdi_per_h(len(self.events), self.valid_time_s)
-
-    @property
-    def rdi_range_per_h(self) -> tuple[float | None, float | None]:
-        """Without the doubtful events, and with the doubtful rejected candidates too."""
-        low, high = (rdi_per_h(len(x), self.valid_time_s) for x in (self.sure, self.possible))
-        return low, high
-
-    @property
-    def sure(self) -> list[Event]:
-        return [event for event in self.events if event.verdict.confidence >= 1 - DOUBT]
-
-    @property
-    def possible(self) -> list[Candidate]:
-        return [*self.events, *(c for c in self.rejected if c.verdict.confidence > DOUBT)]
-
-    @property
-    def all_witnesses(self) -> SupportingEvidence:
-        return SupportingEvidence(self.cvhr, self.oximetry, self.detector.errors)
-
-    @cached_property
-    def witnesses(self) -> SupportingEvidence:
-        return self.window.witnesses(self.all_witnesses)
-
-    def outside_apneas(self, per_second: Floats) -> Floats:
-        """Blank a respiratory rate where there is no breathing."""
-        blanked = per_second.copy()
-        for event in self.all_events:
-            if event.type != "hypopnea":
-                blanked[round(event.onset_s) : round(event.end_s)] = np.nan
-        return blanked
-
-
-def analyze_frames(
-    frames: Frames,
-    settings: Settings,
-    model: TypingModel | None = None,
-    detector: DetectorModel | None = None,
-    cvhr_model: CvhrModel | None = None,
-) -> Analysis:
-    physiology = derive_physiology(frames, settings)
-    relative = relative_breathing(physiology)
-    minutes = measure_minutes(physiology.heart.beats, frames.duration_s)
-    pattern = minutes.pattern(cvhr_model or shipped_cvhr_model())
-    cycles, breath_s = physiology.breaths.cycles, physiology.ventilation.breath_s
-    dips = find_dips(relative, cycles, breath_s, settings.detection)
-    shortest_s = settings.detection.min_duration_s
-    cycling = pattern.probability * (np.nan if pattern.obstacle else 1)
-    evidence = gather_evidence(dips, relative, physiology, cycling, shortest_s)
-    models = model or shipped_model(), detector or shipped_detector()
-    return Analysis(settings, physiology, relative, pattern, dips, evidence, *models)
+    def events(self) -> list[Candidate]:
+        """The events in the analysis window."""
+        return self.time.window.inside(self.candidates.events)
 
 
 def analyze_recording(
     recording: Recording,
     choice: ChannelChoice,
     settings: Settings,
-    model: TypingModel | None = None,
-    detector: DetectorModel | None = None,
     *,
+    spo2_percent: Floats | None = None,
+    window: Window | None = None,
+    models: Models | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Analysis:
-    """Analyse the chosen channels. A recording that cannot show a single breath is refused."""
+    """Analyse the chosen channels. A recording that cannot show a single breath is refused.
+
+    `progress` is called with the share that has been read. For the other options, see
+    `analyze_physiology`.
+    """
+    _refuse_if_unfit(recording, choice)
+
+    # 1. Read the samples once, and reduce them to frames.
+    frames = extract_frames(recording, choice, progress=progress)
+
+    # 2. Derive the signal quality, the heart, the airflow, the effort and the breaths.
+    physiology = derive_physiology(frames, settings)
+    _refuse_if_silent(recording, physiology)
+
+    return analyze_physiology(
+        physiology,
+        settings,
+        spo2_percent=spo2_percent,
+        window=window,
+        triggered=recording.triggered,
+        models=models,
+    )
+
+
+def analyze_physiology(
+    physiology: Physiology,
+    settings: Settings,
+    *,
+    spo2_percent: Floats | None = None,
+    window: Window | None = None,
+    triggered: bool = False,
+    models: Models | None = None,
+) -> Analysis:
+    """Find, type and score the events in a recording's signals.
+
+    Parameters
+    ----------
+    physiology
+        The signals of the chest sensor.
+    settings
+        The thresholds.
+    spo2_percent
+        An oximeter's reading for each second of the recording, with NaN where there is none.
+    window
+        The time that counts; by default the whole recording.
+    triggered
+        Whether only the minutes after loud sounds were recorded, which give no index.
+    models
+        A lab's own models or detector.
+    """
+    models, duration_s = models or Models(), physiology.frames.duration_s
+
+    # 3. Set the breathing against its baseline, and find the desaturations and the CVHR.
+    relative = relative_breathing(physiology)
+    oximetry = None if spo2_percent is None else measure_oximetry(spo2_percent)
+    cvhr = find_cvhr(measure_minutes(physiology.heart.beats, duration_s), models.cvhr_model)
+
+    # 4. Make the candidate table: a row for each fall in breathing, with its features.
+    candidates = find_candidates(relative, physiology, settings.detection)
+    surroundings = Surroundings(candidates, relative, physiology, cvhr)
+    conditions = rule_conditions(surroundings, settings.detection.min_duration_s)
+    candidates = candidates.with_features(FEATURES.compute(surroundings) | conditions)
+
+    # 5. Let the detector give each row its probability. The probable rows are the events.
+    candidates = detect_events(
+        candidates, oximetry, settings.detection, models.detector_model, models.detector
+    )
+
+    # 6. Type the events.
+    candidates = type_events(candidates, relative, physiology, settings.typing, models.typing_model)
+
+    # 7. Count them over the monitoring time, and screen the night.
+    time = IndexTime(
+        window=window or Window(0.0, duration_s),
+        unusable=unusable_stretches(relative.unusable, duration_s),
+        triggered=triggered,
+    )
+    evidence = SupportingEvidence(
+        cvhr=cvhr,
+        oximetry=oximetry,
+        on_chest=on_chest(physiology.heart.bpm, relative.breath_effort),
+        errors=models.detector_model.errors,
+    )
+    return Analysis(
+        settings=settings,
+        physiology=physiology,
+        relative=relative,
+        candidates=candidates,
+        time=time,
+        evidence=evidence,
+        score=score(candidates, time, evidence),
+    )
+
+
+def analyze_frames(
+    frames: Frames,
+    settings: Settings,
+    *,
+    spo2_percent: Floats | None = None,
+    models: Models | None = None,
+) -> Analysis:
+    """Run steps 2 to 7 on frames that are at hand, such as those of a running recording."""
+    physiology = derive_physiology(frames, settings)
+    return analyze_physiology(physiology, settings, spo2_percent=spo2_percent, models=models)
+
+
+def without_apneas(per_second: Floats, candidates: CandidateTable) -> Floats:
+    """Make a respiratory rate unknown during each apnea, where there is no breathing."""
+    blanked = per_second.copy()
+    for event in candidates.events:
+        if event.type != "hypopnea":
+            blanked[round(event.onset_s) : round(event.end_s)] = np.nan
+    return blanked
+
+
+def _refuse_if_unfit(recording: Recording, choice: ChannelChoice) -> None:
+    """Refuse a recording that is too short, or that has neither of our channels."""
     if recording.duration_s < MIN_DURATION_S:
         cut = " It is cut off: copy or export it again." if recording.warnings else ""
         raise ChestspotError(
@@ -175,16 +210,18 @@ def analyze_recording(
             f"{recording.path} has no usable channel: none is chosen or recognised as chest sound "
             f"or bending. It has: {list_channels(recording)}. Name one with --sound or --bend."
         )
-    frames = extract_frames(recording, choice, progress=progress)
-    analysis = analyze_frames(frames, settings, model, detector)
-    if not analysis.physiology.quality.present.any():
-        if recording.triggered:
-            raise ChestspotError(
-                f"{recording.path} was recorded on stand-by, and nothing triggered it. It gives no "
-                "RDI. Record without --triggered, or with a lower --trigger-db."
-            )
+
+
+def _refuse_if_silent(recording: Recording, physiology: Physiology) -> None:
+    """Refuse a recording in which no channel ever has a signal."""
+    if physiology.quality.present.any():
+        return
+    if recording.triggered:
         raise ChestspotError(
-            f"{recording.path} is silent, or holds only steady noise or drift. Check the sensor "
-            f"and its cable, or choose with --sound or --bend from: {list_channels(recording)}."
+            f"{recording.path} was recorded on stand-by, and nothing triggered it. It gives no "
+            "RDI. Record without --triggered, or with a lower --trigger-db."
         )
-    return analysis
+    raise ChestspotError(
+        f"{recording.path} is silent, or holds only steady noise or drift. Check the sensor "
+        f"and its cable, or choose with --sound or --bend from: {list_channels(recording)}."
+    )

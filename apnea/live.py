@@ -6,10 +6,10 @@ import numpy as np
 
 from acquisition.recording import Floats
 from apnea.analysis import MIN_DURATION_S, Analysis, analyze_frames
-from apnea.events import Event
+from apnea.candidates import Candidate
 from apnea.settings import Settings
+from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.frames.extraction import TICK_S, Frames
-from cardiorespiratory.frames.measures import FRAME_S
 from cardiorespiratory.numerics.series import known_quantile, runs
 from cardiorespiratory.quality.reasons import Reason, Reasons
 
@@ -17,9 +17,9 @@ _CURRENT_S = 5
 _PAUSE = 0.5  # share of ordinary ventilation; the edge of an apnea lies at half depth
 _DEEP = 0.3
 _LEAST_BREATHING_S = 15
-_SETTLING_S = 27  # a loose bending sensor cannot be told sooner
+_SETTLING_S = 27  # a loose bending sensor cannot be recognised sooner
 _RECOVERY_S = 10
-"""An event is told once the breaths after it, which are part of the evidence, have been seen."""
+"""An event is listed once the breaths after it, which are part of the evidence, have been seen."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Status:
     """Set while breathing has been all but absent for as long as an apnea must last."""
     sound_quality: Reason | None = None
     bend_quality: Reason | None = None
-    events: tuple[Event, ...] = ()
+    events: tuple[Candidate, ...] = ()
     """All so far."""
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from acquisition.errors import ChestspotError
 from acquisition.text.decoding import FilePath
 from acquisition.text.toml import load_toml, refuse_unknown
-from apnea.detection.candidates import DetectionSettings
+from apnea.detection.settings import DetectionSettings
 from apnea.typing.rules import TypingSettings
 from cardiorespiratory.physiology import PhysiologySettings
 

@@ -27,7 +27,7 @@ def fit_on_simulated_sleepers(seeds: range) -> TypingModel:
         both = extract_frames(as_recording(night.sensors), ChannelChoice(sound=0, bend=1))
         for frames in (both, replace(both, bend=None), replace(both, sound=None)):
             analysis = analyze_frames(frames, Settings())
-            body, relative, spans = analysis.physiology, analysis.relative, analysis.dips
+            body, relative, spans = analysis.physiology, analysis.relative, analysis.candidates.rows
             for found, true in match_events(spans, night.script.events):
                 _, measured = measure_event(spans[found], relative, body)
                 examples[channels_of(measured)].append((measured, night.script.events[true].type))

@@ -13,7 +13,7 @@ from acquisition.recording import Floats
 from cardiorespiratory.numerics.series import Mask, bridged, mask_of, running_quantile, runs, widen
 
 # But for the 100% of full saturation, these values were chosen by hand during development.
-BLUR = 0.35
+READING_TOLERANCE_POINTS = 0.35
 """The tolerance of a reading, in points. An oximeter gives whole points, and noise, a gain error
 or resampling moves them by less than this."""
 
@@ -72,10 +72,10 @@ class Oximetry:
 
 def measure_oximetry(readings: Floats) -> Oximetry:
     """Clean raw SpO2 readings, one a second in percent, and find their desaturations."""
-    return find_falls(_without_artefacts(readings.astype(np.float64)).round(1))
+    return find_desaturations(_without_artefacts(readings.astype(np.float64)).round(1))
 
 
-def find_falls(percent: Floats) -> Oximetry:
+def find_desaturations(percent: Floats) -> Oximetry:
     """Find the desaturations in SpO2 that is already cleaned, and NaN where it is not valid."""
     desaturations = []
     for start, end in runs(np.isfinite(percent)):
@@ -143,7 +143,7 @@ def _desaturations_between(percent: Floats, start: int, end: int) -> list[tuple[
             if second - peak >= _SHORTEST_DESATURATION_S:
                 drop = round(values[peak] - values[nadir], 1)
                 # A depth within the tolerance of the next whole point counts as that point.
-                drop = max(drop, (drop + BLUR) // 1)
+                drop = max(drop, (drop + READING_TOLERANCE_POINTS) // 1)
                 desaturations.append((start + peak, start + nadir, drop))
             peak, nadir = second, None
     return desaturations

@@ -20,7 +20,7 @@ from cardiorespiratory.breathing.rate import (
 )
 from cardiorespiratory.breathing.ventilation import BreathSettings, Ventilation, measure_ventilation
 from cardiorespiratory.frames.extraction import FRAMES_PER_TICK, Frames, at_seconds
-from cardiorespiratory.heart.rate import Heart, completed, hear_heart
+from cardiorespiratory.heart.rate import Heart, heart_from_sound, merge_heart_channels
 from cardiorespiratory.heart.settings import HeartSettings
 from cardiorespiratory.quality.assessment import assess_quality, check_samples
 from cardiorespiratory.quality.reasons import Quality, QualitySettings, Reason
@@ -68,14 +68,14 @@ def derive_physiology(frames: Frames, settings: PhysiologySettings) -> Physiolog
 
     # 1. Find the heartbeats in the sound, outside dropouts and clipping.
     sample_quality = check_samples(frames)
-    heart = hear_heart(frames.sound, sample_quality.sound, times_s, settings.heart)
+    heart = heart_from_sound(frames.sound, sample_quality.sound, times_s, settings.heart)
 
     # 2. Mark detached sensors, which the beats help to find, and disturbances.
     quality = assess_quality(frames, sample_quality, heart.beats, settings.quality)
 
     # 3. Drop the beats where the sound is lost, and fill long gaps from the bending signal's pulse.
     pulse_usable = (quality.bend_reasons == Reason.GOOD) & quality.bend_has_pulse
-    heart = completed(heart, quality.sound, frames.bend, pulse_usable, settings.heart)
+    heart = merge_heart_channels(heart, quality.sound, frames.bend, pulse_usable, settings.heart)
 
     # 4. Separate the breath sound from the heart sounds, and estimate the respiratory rate.
     bands_db = band_levels_db(frames.sound, quality.sound, heart.beats) if frames.sound else None

@@ -1,6 +1,18 @@
 """Screen for sleep apnea from one spot on the chest. A research tool, not a medical device.
 
 The names in `__all__` are the public interface. All other modules and packages are internal.
+
+Examples
+--------
+>>> import chestspot
+>>> result = chestspot.analyze("night.edf")
+>>> result.summary["severity"]
+'severe'
+
+`chestspot.__version__` is the version, as a string. Every summary records it:
+
+>>> result.summary["chestspot_version"] == chestspot.__version__
+True
 """
 
 from importlib import import_module

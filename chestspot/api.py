@@ -14,8 +14,11 @@ from acquisition.formats.arrays import from_user
 from acquisition.formats.mne_raw import from_raw, is_raw
 from acquisition.night.channels import MIN_RATE_HZ, ChannelChoice, choose_channels
 from acquisition.text.decoding import FilePath
+from apnea.detection.detector import Detector
+from chestspot.documents.summary import Reviewed, Summary
 from chestspot.report.publishing import reporter
 from chestspot.results import arguments
+from chestspot.results.candidates import candidates_table
 from chestspot.results.night import NightFiles, Options, analyze_night, load_options
 from chestspot.results.result import PDF, REPORT, NightResult
 from chestspot.results.safe_writing import store_files
@@ -38,10 +41,41 @@ WindowGiven = tuple[str | float | None, str | float | None] | None
 
 
 class Result:
-    """What was found in a night. Only `analyze`, `analyze_signals` and `load` create one.
+    """What was found in one night. `analyze`, `analyze_signals` and `load` create it.
 
     Each table has the columns of its CSV file, as a dict of arrays that `pandas.DataFrame` takes.
-    An unknown number is NaN.
+    An unknown number is NaN, and an unknown text is empty. Times are seconds from the start of the
+    recording.
+
+    Attributes
+    ----------
+    summary : dict
+        The content of summary.json: the RDI, the screening result, the other figures and the
+        warnings. An unknown figure is None.
+    candidates : dict of numpy.ndarray
+        Every candidate event, with its features, its probability, its type and a reviewer's
+        decision.
+    events, rejected : dict of numpy.ndarray
+        The candidates in the analysis window that the detector took for events, and the others.
+    rates, breaths, beats, unusable : dict of numpy.ndarray
+        The rates of each second, the breaths, the heartbeats, and the unusable time.
+    comparison : dict of numpy.ndarray or None
+        Our events beside the lab's.
+    study : dict
+        The study's details, and whether it is signed.
+    reviewed, reviewed_events : dict or None
+        The figures and the events after a review.
+
+    Examples
+    --------
+    >>> import chestspot
+    >>> result = chestspot.analyze("night.edf")
+    >>> result.summary["severity"]
+    'severe'
+    >>> candidates = result.candidates
+    >>> onsets_s = candidates["onset_s"][candidates["counted"]]
+    >>> onsets_s.tolist() == result.events["onset_s"].tolist()
+    True
     """
 
     def __init__(self, source: NightResult | Path) -> None:
@@ -50,7 +84,7 @@ class Result:
             summary, self._outcome = load_outcome(source)
         else:
             summary, self._outcome = source.summary, apply_edits(source.timeline)
-        self.summary: dict[str, Any] = summary
+        self.summary: Summary = summary
         """The dict that summary.json holds."""
 
     def __repr__(self) -> str:
@@ -58,32 +92,46 @@ class Result:
         return f"<Result of {name!r}: rdi_per_h={self.summary['rdi_per_h']}>"
 
     @property
+    def candidates(self) -> Table:
+        """A row for each candidate event in the whole recording, as in candidates.csv.
+
+        `counted` marks the events of the RDI. A loaded night has its reviewer's decisions here.
+        """
+        return as_arrays(candidates_table(self._outcome.candidates, self._outcome.score))
+
+    @property
     def events(self) -> Table:
+        """The events that the detector found in the analysis window, with their characteristics."""
         return self._table("events")
 
     @property
     def rates(self) -> Table:
+        """The heart rate, the respiratory rate and the signal quality of each second."""
         return self._table("rates")
 
     @property
     def breaths(self) -> Table:
+        """Each breath, with its class: breath-holding, normal breathing or one of two snores."""
         return self._table("breaths")
 
     @property
     def beats(self) -> Table:
+        """Each heartbeat, with the interval before it and the channel that showed it."""
         return self._table("beats")
 
     @property
     def rejected(self) -> Table:
+        """The candidates in the analysis window that the detector did not take, and why."""
         return self._table("rejected")
 
     @property
     def unusable(self) -> Table:
+        """The stretches of the analysis window in which no channel shows the breathing."""
         return self._table("unusable")
 
     @property
     def comparison(self) -> Table | None:
-        """None without `psg`."""
+        """Our events and the lab's, side by side where they match. None without `psg`."""
         return self._table("comparison") if "psg" in self.summary else None
 
     @property
@@ -93,17 +141,28 @@ class Result:
         return study.details | {"id": self._outcome.study_id, "signed": study.signed}
 
     @property
-    def reviewed(self) -> dict[str, Any] | None:
+    def reviewed(self) -> Reviewed | None:
         """The dict that reviewed.json holds. None unless a reviewed night was loaded."""
         return describe_review(self._outcome) if self._outcome.reviewed else None
 
     @property
     def reviewed_events(self) -> Table | None:
-        """The events in the reviewed index, or None likewise."""
+        """The events in the reviewed index. None unless a reviewed night was loaded."""
         return as_arrays(reviewed_table(self._outcome)) if self._outcome.reviewed else None
 
     def plot(self) -> "Figure":
-        """The whole night on one clock axis. A notebook shows it; `savefig` writes it."""
+        """Draw the whole night on one clock axis.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it, and its `savefig` writes it.
+
+        Examples
+        --------
+        >>> import chestspot
+        >>> chestspot.analyze("night.edf").plot().savefig("night.png")
+        """
         from chestspot.report.overview import overview
 
         return overview(self._outcome)
@@ -111,11 +170,36 @@ class Result:
     def save(
         self, folder: FilePath, *, report: bool = False, pdf: bool = False, paper: str = "a4"
     ) -> Path | None:
-        """Write the data files into `folder`, which is created if need be.
+        """Write the data files into a folder, which is created if need be.
 
-        `report` adds report.html, and `pdf` adds that and report.pdf, on "a4" or "letter" paper.
-        Differing files of the same names move to a subfolder, which is returned. A reviewer's
-        edits in the folder stay, and are applied anew; a loaded result brings its own.
+        Nothing is overwritten: differing files of the same names move to a subfolder. A reviewer's
+        edits in the folder stay, and are applied anew. A loaded result brings its own.
+
+        Parameters
+        ----------
+        folder : str or os.PathLike
+            Where the files go.
+        report : bool
+            Whether to write report.html too.
+        pdf : bool
+            Whether to write report.html and report.pdf too.
+        paper : {"a4", "letter"}
+            The paper of the PDF.
+
+        Returns
+        -------
+        pathlib.Path or None
+            The subfolder to which earlier files moved, if any did.
+
+        Raises
+        ------
+        ChestspotError
+            If the folder cannot be written, or a loaded result's report lacks its recording.
+
+        Examples
+        --------
+        >>> import chestspot
+        >>> earlier = chestspot.analyze("night.edf").save("night-results", report=True)
         """
         place, source = arguments.path("folder", folder), self._source
         write = self._reporter(paper if pdf else None) if report or pdf else None
@@ -131,9 +215,30 @@ class Result:
         return stored.earlier
 
     def report(self, path: FilePath, *, paper: str = "a4") -> Path:
-        """Write the report alone to a file that ends in .html or .pdf, and return its path.
+        """Write the report alone. A differing file of the same name moves to a subfolder.
 
-        A differing file of that name moves to a subfolder. A loaded result needs its recording.
+        Parameters
+        ----------
+        path : str or os.PathLike
+            A file that ends in .html or .pdf.
+        paper : {"a4", "letter"}
+            The paper of a PDF.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+
+        Raises
+        ------
+        ChestspotError
+            If the file cannot be written, or a loaded result's recording is not found.
+
+        Examples
+        --------
+        >>> import chestspot
+        >>> chestspot.analyze("night.edf").report("S-17.pdf", paper="letter").name
+        'S-17.pdf'
         """
         place = arguments.path("path", path)
         if not (kind := {".html": REPORT, ".pdf": PDF}.get(place.suffix.lower())):
@@ -159,11 +264,29 @@ class Result:
 def load(folder: FilePath) -> Result:
     """Open the results that `Result.save` or `chestspot analyze` wrote. No recording is read.
 
-    `summary` and the tables are the automatic ones; `reviewed` and `reviewed_events` have the
-    reviewer's edits.
+    Parameters
+    ----------
+    folder : str or os.PathLike
+        The folder that holds summary.json.
 
-    Raises:
-        ChestspotError: The folder holds no results, or they are damaged.
+    Returns
+    -------
+    Result
+        Its `candidates`, `reviewed` and `reviewed_events` have the reviewer's edits. Its `summary`
+        and its other tables are the automatic ones.
+
+    Raises
+    ------
+    ChestspotError
+        If the folder holds no results, or they are damaged.
+
+    Examples
+    --------
+    >>> import chestspot
+    >>> earlier = chestspot.analyze("night.edf", study_id="S-17").save("S-17")
+    >>> result = chestspot.load("S-17")
+    >>> result.study["id"], result.study["signed"]
+    ('S-17', False)
     """
     given = arguments.path("folder", folder, "the path of a folder of results")
     found = results_in(given)
@@ -194,45 +317,95 @@ def analyze(
     spo2_file: FilePath | None = None,
     spo2_offset_s: float | None = None,
     detector_model: FilePath | None = None,
+    detector: Detector | None = None,
     window: WindowGiven = None,
     study_id: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Result:
-    """Analyse a recording. Nothing is written or printed.
+    """Find the rates, the breaths, the apneas and the hypopneas in a recording, and score it.
 
-    Args:
-        path: The recording, a list of its consecutive parts, or an MNE Raw.
-        sound: The sound channel, by name or by number from 1; "none" to do without. By default
-            it is found by its label or its content.
-        bend: The bending channel or a chest belt, likewise.
-        psg: The lab's scoring of the same night, to compare with.
-        hypnogram: The sleep stages, if `psg` lacks them. With stages the RDI is per hour of sleep.
-        bend_file: Another file, or its parts, to take the chest channel from.
-        bend_offset_s: How long after the recording that file starts. By default the start times
-            tell.
-        rate_hz: The sample rate of a file that states none.
-        offset_s: Seconds to add to the recording's clock to get the PSG's. By default they are
-            found from the events.
-        reras: Count the lab's RERAs among its events.
-        settings: A TOML file of settings, or a dict of its tables:
-            `{"detection": {"min_confidence": 0.3}}`.
-        vocabulary: A TOML file that gives the meaning of the lab's own labels, or pairs such
-            as "0=W,1=REM".
-        typing_model: A model from `chestspot train-typing`.
-        spo2: The oximeter's channel, in the recording or in `spo2_file`. Without either, no
-            oximeter is used.
-        spo2_file: The PSG's EDF, or an oximeter's table.
-        spo2_offset_s: How long after the recording that file starts. By default the clocks tell.
-        detector_model: A model from `chestspot train-detector`.
-        window: From and to: the time that counts. Each is seconds into the recording, text as for
-            `--from` such as "23:15", or None for the marker of the lights or the recording's end.
-        study_id: Names the study in the summary and the report. By default the header's is taken.
-        progress: Called with the share of the recording that has been read, from 0 to 1.
+    The method builds on Kaniusas et al. (2005), and docs/methods.md lists where it departs from
+    that paper. Nothing is written or printed.
 
-    Raises:
-        ChestspotError: One of the files cannot be used, or an argument is of the wrong type.
+    Parameters
+    ----------
+    path : str, os.PathLike, list or mne.io.Raw
+        The recording, or a list of its consecutive parts.
+    sound : str or int, optional
+        The sound channel, by name or by number from 1; "none" to do without. By default it is
+        found by its label or its content.
+    bend : str or int, optional
+        The bending channel or a chest belt, likewise.
+    psg : str or os.PathLike, optional
+        The lab's scoring of the same night, to compare with.
+    hypnogram : str or os.PathLike, optional
+        The sleep stages, if `psg` lacks them. With stages the RDI is per hour of sleep.
+    bend_file : str, os.PathLike or list, optional
+        Another file, or its parts, to take the chest channel from.
+    bend_offset_s : float, optional
+        How long after the recording that file starts. By default the start times decide.
+    rate_hz : float, optional
+        The sample rate of a file that states none.
+    offset_s : float, optional
+        Seconds to add to the recording's clock to get the PSG's. By default they are found from
+        the events.
+    reras : bool
+        Whether to count the lab's RERAs among its events.
+    settings : str, os.PathLike or dict, optional
+        A TOML file of settings, or a dict of its tables: `{"detection": {"min_confidence": 0.3}}`.
+    vocabulary : str or os.PathLike, optional
+        A TOML file that gives the meaning of the lab's own labels, or pairs such as "0=W,1=REM".
+    typing_model : str or os.PathLike, optional
+        A model from `chestspot train-typing`.
+    spo2 : str or int, optional
+        The oximeter's channel, in the recording or in `spo2_file`. Without either, no oximeter is
+        used.
+    spo2_file : str or os.PathLike, optional
+        The PSG's EDF, or an oximeter's table.
+    spo2_offset_s : float, optional
+        How long after the recording that file starts. By default the clocks decide.
+    detector_model : str or os.PathLike, optional
+        A model from `chestspot train-detector`.
+    detector : callable, optional
+        Your own detector, in place of the fitted one and its rules. It is called once, unless
+        there is no candidate, with the candidate table as a dict of arrays: `onset_s`,
+        `duration_s`, and the columns of `Result.candidates` from `half_depth_s` on. It returns a
+        probability for each row. A row is an event from the setting `min_confidence`.
+    window : tuple, optional
+        From and to: the time that counts. Each is seconds into the recording, a text such as
+        "23:15" or "20min", or None for the marker of the lights or the recording's own end.
+    study_id : str, optional
+        The study's name in the summary and the report. By default that in the file's header.
+    progress : callable, optional
+        It is called with the share of the recording that has been read, from 0 to 1.
+
+    Returns
+    -------
+    Result
+        The summary and the tables.
+
+    Raises
+    ------
+    ChestspotError
+        If one of the files cannot be used, an argument is of the wrong type, or `detector` does
+        not return one probability for each row.
+
+    Examples
+    --------
+    >>> import chestspot
+    >>> result = chestspot.analyze("night.edf", psg="lab.csv")
+    >>> result.summary["rdi_basis"], result.summary["severity"]
+    ('sleep', 'severe')
+
+    Take only the candidates in which at most a tenth of the airflow is left:
+
+    >>> def apneas_only(candidates):
+    ...     return candidates["airflow"] <= 0.1
+    >>> strict = chestspot.analyze("night.edf", detector=apneas_only)
+    >>> 0 < len(strict.events["type"]) < len(result.events["type"])
+    True
     """
-    options = _options(settings, vocabulary, typing_model, reras, detector_model)
+    options = _options(settings, vocabulary, typing_model, reras, detector_model, detector)
     wanted = "a path, a list of paths or an MNE Raw. For arrays, call `analyze_signals`"
     raw = from_raw(path) if is_raw(path) else None
     if not (parts := (raw.path,) if raw else arguments.paths("path", path, wanted)):
@@ -275,27 +448,60 @@ def analyze_signals(
     vocabulary: FilePath | None = None,
     typing_model: FilePath | None = None,
     detector_model: FilePath | None = None,
+    detector: Detector | None = None,
     window: WindowGiven = None,
     study_id: str | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Result:
-    """Analyse arrays that start together. They are not changed, and nothing is written.
+    """Analyse signals that start together, as `analyze` does a file.
 
-    Args:
-        sound: The chest sound, in any unit, with NaN where it is missing.
-        sound_rate_hz: Its sample rate, 400 or more.
-        bend: The bending signal or a chest belt, likewise. It or `sound` may be absent.
-        bend_rate_hz: Its sample rate, 1 or more.
-        spo2: An oximeter's readings, in percent.
-        spo2_rate_hz: Their rate.
-        start: The local clock time of the first sample.
+    The arrays are not changed, and nothing is written.
 
-    The other arguments are those of `analyze`.
+    Parameters
+    ----------
+    sound : array_like, optional
+        The chest sound, in any unit, with NaN where it is missing.
+    sound_rate_hz : float, optional
+        Its sample rate, 400 or more.
+    bend : array_like, optional
+        The bending signal or a chest belt, likewise. It or `sound` may be absent.
+    bend_rate_hz : float, optional
+        Its sample rate, 1 or more.
+    spo2 : array_like, optional
+        An oximeter's readings, in percent.
+    spo2_rate_hz : float, optional
+        Their rate.
+    start : datetime.datetime, optional
+        The local clock time of the first sample.
+    psg, hypnogram, offset_s, reras, settings, vocabulary, typing_model : optional
+        As for `analyze`.
+    detector_model, detector, window, study_id, progress : optional
+        As for `analyze`.
 
-    Raises:
-        ChestspotError: A signal or a file cannot be used, or an argument is of the wrong type.
+    Returns
+    -------
+    Result
+        The summary and the tables.
+
+    Raises
+    ------
+    ChestspotError
+        If a signal or a file cannot be used, or an argument is of the wrong type.
+
+    Examples
+    --------
+    A chest belt at 25 Hz that breathes 15 times a minute, and lies still for 20 s:
+
+    >>> import chestspot
+    >>> import numpy as np
+    >>> time_s = np.arange(0, 900, 1 / 25)
+    >>> belt = np.sin(2 * np.pi * time_s / 4) * ((time_s < 400) | (time_s > 420))
+    >>> belt += np.random.default_rng(0).normal(0, 0.01, len(belt))
+    >>> result = chestspot.analyze_signals(bend=belt, bend_rate_hz=25)
+    >>> round(result.summary["respiratory_rate_per_min"]), len(result.events["onset_s"])
+    (15, 1)
     """
-    options = _options(settings, vocabulary, typing_model, reras, detector_model)
+    options = _options(settings, vocabulary, typing_model, reras, detector_model, detector)
     if sound is None and bend is None:
         raise ChestspotError("No signal is given. Pass `sound` or `bend`, each with its rate.")
     if not isinstance(start, datetime | None):
@@ -323,8 +529,14 @@ def analyze_signals(
 
 
 def _options(
-    settings: object, vocabulary: object, typing_model: object, reras: bool, detector_model: object
+    settings: object,
+    vocabulary: object,
+    typing_model: object,
+    reras: bool,
+    detector_model: object,
+    detector: Detector | None,
 ) -> Options:
+    arguments.detector(detector, detector_model)
     options = load_options(
         None
         if settings is None or isinstance(settings, Mapping)
@@ -337,8 +549,8 @@ def _options(
         arguments.optional_path("detector_model", detector_model),
     )
     if isinstance(settings, Mapping):
-        return replace(options, settings=arguments.settings(settings))
-    return options
+        options = replace(options, settings=arguments.settings(settings))
+    return replace(options, models=replace(options.models, detector=detector))
 
 
 def _night_files(

@@ -1,1 +1,1 @@
-"""Find the dips of breathing under its baseline, and judge which are events."""
+"""Find the candidate events, compute their features, and decide which of them are events."""

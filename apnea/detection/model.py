@@ -1,125 +1,115 @@
-"""The fitted model that turns a dip's evidence into a probability, and its JSON file."""
+"""The fitted detector: two logistic regressions on the features, bounded by a few rules.
 
-import json
-from collections.abc import Mapping
+The first regression weighs what the chest sensor shows. Where an oximeter has readings, a second
+one weighs that result against the desaturations.
+"""
+
 from dataclasses import dataclass
-from functools import cache
-from importlib import resources
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
-from acquisition.errors import ChestspotError
-from acquisition.limits import LARGEST_MODEL_MB
 from acquisition.recording import Floats
-from acquisition.text.decoding import FilePath, decode, read_whole
-from acquisition.text.toml import check_version
-from apnea.detection.evidence import Evidence, desaturations, neighbours
+from apnea.candidates import CandidateTable, Columns
+from apnea.detection.context_features import (
+    NEIGHBOUR_FEATURES,
+    OXIMETER_FEATURES,
+    Estimate,
+    EstimateWithOximetry,
+)
+from apnea.detection.declaration import Feature
+from apnea.detection.features import FEATURES
+from apnea.detection.rules import RULES
+from apnea.screening.interval import IntervalErrors
+from apnea.spans import edges_s
 from cardiorespiratory.numerics.logistic import Logistic
 from cardiorespiratory.oximetry import Oximetry
 
-DETECTOR_FORMAT_VERSION = 1
-MODEL_FILE = "model.json"
+CHEST_SENSOR = "chest_sensor"
+"""The name under which the second regression weighs the log odds of the first."""
 
-WORDS = {
-    "contrast": ("a clear dip between fuller breaths", "hardly under the breaths beside it"),
-    "depth": ("deep", "too shallow"),
-    "sound_fall": ("the sound falls", "the sound hardly falls"),
-    "chest_alone": ("the chest alone shows a dip less deeply", "seen by the chest alone"),
-    "sound_alone": ("the sound alone shows it", "the sound alone, which varies more"),
-    "stands_out": ("it stands out from even breathing", "breathing is as uneven around it"),
-    "duration": ("long", "short"),
-    "plateau": ("no change of level", "long and shallow, like a change of level"),
-    "before": ("full breaths before it", "no full breath before it"),
-    "sigh": ("no sigh before it", "it follows a sigh"),
-    "recovery": ("recovery breaths follow", "no recovery breaths"),
-    "pace": ("the pace of breathing holds", "quick shallow breaths"),
-    "motion": ("the sleeper lies still", "movement or speech nearby"),
-    "heart_rise": ("the heart rate rises after it", "the heart rate does not rise"),
-    "heart_cycle": ("in step with the heart's cycles", "out of step with the heart's cycles"),
-    "heart_raised": ("a calm heart", "a raised heart rate, as when awake"),
-    "neighbours": ("other events nearby", "no events nearby"),
-    "desaturation": ("a desaturation follows", "no desaturation follows"),
-    "desaturations_nearby": ("desaturations nearby", "few desaturations nearby"),
-}
-"""Each measure, with what it means for an event and against one."""
-AGAINST = ("plateau", "sigh", "pace", "motion", "heart_raised")
-EITHER_WAY = ("chest_alone", "sound_alone")
-"""More of any other measure speaks for an event. A fit keeps to this, so that the words hold."""
-OXIMETER_MEASURES = ("chest_sensor", "neighbours", "desaturation", "desaturations_nearby")
+_LEAST_REASON_LOG_ODDS = 0.3
+"""A term that changes the odds by less than about a third is not listed as a reason."""
+
+
+def chest_inputs() -> list[str]:
+    """Name the features that the first regression may weigh."""
+    return [*FEATURES, *NEIGHBOUR_FEATURES]
+
+
+def oximeter_inputs() -> list[str]:
+    """Name what the second regression may weigh."""
+    return [CHEST_SENSOR, *NEIGHBOUR_FEATURES, *OXIMETER_FEATURES]
+
+
+def declared_features() -> dict[str, Feature[Any]]:
+    """List the declarations of all features by name."""
+    return {**FEATURES, **NEIGHBOUR_FEATURES, **OXIMETER_FEATURES}
 
 
 @dataclass(frozen=True)
 class DetectorModel:
-    dips: Logistic
+    """A fitted detector. Each regression finds its features by name, and ignores all others."""
+
+    chest: Logistic
     oximeter: Logistic
-    """It weighs the first one's log odds, `chest_sensor`, against the desaturations."""
-    errors: dict[str, tuple[float, float]]
-    """For `chest` and `oximeter`: how far the interval reaches below and above the RDI's range,
-    in roots of the index. From people who were left out of the fit."""
+    errors: IntervalErrors
+    """How far its RDI was from the scorer's, in leave-one-subject-out tests."""
     name: str = "shipped"
 
-    def with_neighbours(self, evidence: Evidence) -> dict[str, Floats]:
-        """The measures. The neighbours of a dip are judged as if their own were the usual."""
-        unknown = {"neighbours": np.full(len(evidence.ends_s), np.nan)}
-        chances = expit(self.dips.log_odds(evidence.measures | unknown))
-        return evidence.measures | {"neighbours": neighbours(evidence, chances)}
+    def context_features(self, candidates: CandidateTable, oximetry: Oximetry | None) -> Columns:
+        """Compute the features that rest on this model's estimate of the other candidates.
 
-    def with_oximeter(
-        self, evidence: Evidence, measures: dict[str, Floats], oximetry: Oximetry
-    ) -> dict[str, Floats]:
-        log_odds = self.dips.log_odds(measures)
-        own = {"chest_sensor": log_odds, "neighbours": measures["neighbours"]}
-        return own | desaturations(evidence, expit(log_odds), oximetry)
+        Without an oximeter, its features are NaN.
+        """
+        onsets_s, ends_s = edges_s(candidates.rows).T
+        unknown = np.full(len(candidates), np.nan)
+        # At first each candidate is judged as if its neighbours were the usual ones.
+        features = {**candidates.features, **dict.fromkeys(NEIGHBOUR_FEATURES, unknown)}
+        first = Estimate(onsets_s, ends_s, expit(self.chest.log_odds(features)))
+        context = NEIGHBOUR_FEATURES.compute(first)
+        if oximetry is None:
+            return context | dict.fromkeys(OXIMETER_FEATURES, unknown)
+        probabilities = expit(self.chest.log_odds(features | context))
+        second = EstimateWithOximetry(onsets_s, ends_s, probabilities, oximetry)
+        return context | OXIMETER_FEATURES.compute(second)
 
+    def probabilities(self, table: Columns) -> Floats:
+        """Give each row the probability that it is an event. This is the default detector."""
+        return expit(self._log_odds_and_terms(table)[0])
 
-def detector_to_json(
-    model: DetectorModel, *, fitted_on: str, validation: Mapping[str, Any] | None = None
-) -> str:
-    document = {
-        "format_version": DETECTOR_FORMAT_VERSION,
-        "kind": "detector",
-        "fitted_on": fitted_on,
-        "dips": model.dips.to_plain(),
-        "oximeter": model.oximeter.to_plain(),
-        "errors": {kind: [round(x, 3) for x in ends] for kind, ends in model.errors.items()},
-        "validation": validation,
-    }
-    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+    def reasons(self, table: Columns) -> list[tuple[tuple[str, float], ...]]:
+        """Put into words what moved each row's probability, the strongest support first."""
+        terms = self._log_odds_and_terms(table)[1]
+        wordings = {name: (x.supporting, x.opposing) for name, x in declared_features().items()}
+        wordings |= {rule.reason: (rule.reason, rule.reason) for rule in RULES}
+        supporting, opposing = zip(*(wordings[name] for name in terms), strict=True)
+        by_row = np.array(list(terms.values())).T
+        return [
+            tuple(
+                (supporting[term] if row[term] > 0 else opposing[term], round(row[term], 1))
+                for term in order
+                if abs(row[term]) >= _LEAST_REASON_LOG_ODDS
+            )
+            for row, order in zip(by_row.tolist(), np.argsort(-by_row).tolist(), strict=True)
+        ]
 
+    def _log_odds_and_terms(self, table: Columns) -> tuple[Floats, Columns]:
+        """Compute the log odds of each row, and what each feature and each rule adds to them."""
+        log_odds, terms = self.chest.log_odds(table), self.chest.terms(table)
 
-@cache
-def shipped_detector() -> DetectorModel:
-    return _from_json(
-        resources.files("apnea.detection").joinpath(MODEL_FILE).read_text("utf-8"), "shipped"
-    )
+        has_oximetry = np.isfinite(table["desaturation"])
+        inputs = table | {CHEST_SENSOR: log_odds}
+        log_odds = np.where(has_oximetry, self.oximeter.log_odds(inputs), log_odds)
+        chest_weight = np.where(has_oximetry, self.oximeter.weights.get(CHEST_SENSOR, 0), 1)
+        terms = {name: chest_weight * term for name, term in terms.items()}
+        for name, term in self.oximeter.terms(inputs).items():
+            if name != CHEST_SENSOR:
+                terms[name] = terms.get(name, 0) + has_oximetry * term
 
-
-def load_detector(path: FilePath) -> DetectorModel:
-    path = Path(path)
-    text = decode(read_whole(path, limit_mb=LARGEST_MODEL_MB, what="detector model"), path)
-    try:
-        return _from_json(text, path.name)
-    except ChestspotError as error:
-        raise ChestspotError(f"Detector model {path}: {error}") from None
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
-        raise ChestspotError(
-            f"{path} is no detector model, or is damaged. Make one with chestspot train-detector."
-        ) from None
-
-
-def _from_json(text: str, name: str) -> DetectorModel:
-    document = json.loads(text)
-    dips = document["dips"]
-    check_version(document["format_version"], DETECTOR_FORMAT_VERSION)
-    errors = {kind: tuple(map(float, document["errors"][kind])) for kind in ("chest", "oximeter")}
-    if not all(0 <= low < 100 and 0 <= high < 100 for low, high in errors.values()):
-        raise ValueError
-    return DetectorModel(
-        Logistic.from_plain(dips, list(WORDS)[:-2]),
-        Logistic.from_plain(document["oximeter"], OXIMETER_MEASURES),
-        {kind: (ends[0], ends[1]) for kind, ends in errors.items()},
-        name,
-    )
+        for rule in RULES:
+            bounded = log_odds.clip(logit(rule.lowest_probability), logit(rule.highest_probability))
+            terms[rule.reason] = np.where(rule.applies(table), bounded - log_odds, 0)
+            log_odds = log_odds + terms[rule.reason]
+        return log_odds, terms

@@ -4,13 +4,26 @@ import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from acquisition.limits import LARGEST_MODEL_MB
 from acquisition.text.decoding import FilePath, decode, printable, read_whole
 
 _HALF = 0.5
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError)
+
+
+class _Figure(TypedDict, total=False):
+    event_f1: float | None
+    balanced_accuracy: float | None
+
+
+class ValidationSummary(_Figure):
+    """A model's leave-one-subject-out test: event F1 for a detector, else balanced accuracy."""
+
+    subjects: int | None
+    reliable: bool
+    statement: str
 
 
 @dataclass(frozen=True)
@@ -52,13 +65,14 @@ class Validation:
         """Warnings for whoever reads its results."""
         return list(self._doubts())
 
-    def to_plain(self) -> dict[str, Any]:
-        return {
-            "subjects": self.subjects,
-            "event_f1" if self.kind == "detector" else "balanced_accuracy": self.score,
-            "reliable": self.reliable,
-            "statement": self.statement,
-        }
+    def to_plain(self) -> ValidationSummary:
+        """Give the test's result as a night's or a cohort's summary holds it."""
+        figure = _Figure(balanced_accuracy=self.score)
+        if self.kind == "detector":
+            figure = _Figure(event_f1=self.score)
+        return ValidationSummary(
+            subjects=self.subjects, **figure, reliable=self.reliable, statement=self.statement
+        )
 
     @property
     def _chance(self) -> float:

@@ -1,27 +1,27 @@
 """One night's events against the lab's."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.events import Event
+from apnea.candidates import Candidate
 from apnea.psg.alignment import Alignment
 from apnea.psg.matching import match_events
-from apnea.psg.scoring import ScoredEvent, Scoring
+from apnea.psg.scoring import ScoredEvent
 from apnea.screening.coverage import Coverage
-from apnea.screening.indices import MIN_VALID_S
-from apnea.spans import Timed, edges_s
+from apnea.screening.score import Score
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """Our events and the lab's, in the time that both cover."""
+
     alignment: Alignment
-    coverage: Coverage
-    all_found: Sequence[Event]
+    score: Score
+    """Ours, in that time."""
     reras: bool
     """Whether the lab's RERAs count as events."""
 
@@ -29,23 +29,27 @@ class Comparison:
     def all_scored(self) -> list[ScoredEvent]:
         return self.alignment.scoring.counted(reras=self.reras)
 
-    @cached_property
-    def found(self) -> list[Event]:
-        return self.coverage.counted(self.all_found)
+    @property
+    def coverage(self) -> Coverage:
+        return self.score.coverage
+
+    @property
+    def found(self) -> list[Candidate]:
+        return self.score.events
 
     @cached_property
     def scored(self) -> list[ScoredEvent]:
         return self.coverage.counted(self.all_scored)
 
     @cached_property
-    def pairs(self) -> list[tuple[Event, ScoredEvent]]:
+    def pairs(self) -> list[tuple[Candidate, ScoredEvent]]:
         return [(self.found[i], self.scored[j]) for i, j in match_events(self.found, self.scored)]
 
     @cached_property
-    def rows(self) -> list[tuple[Event | None, ScoredEvent | None]]:
+    def rows(self) -> list[tuple[Candidate | None, ScoredEvent | None]]:
         """The pairs and the events without a partner, in time order."""
         paired = {id(event) for pair in self.pairs for event in pair}
-        rows: list[tuple[Event | None, ScoredEvent | None]] = [
+        rows: list[tuple[Candidate | None, ScoredEvent | None]] = [
             *self.pairs,
             *((event, None) for event in self.found if id(event) not in paired),
             *((None, event) for event in self.scored if id(event) not in paired),
@@ -79,13 +83,3 @@ class Comparison:
 
     def _share(self, part: int, whole: int) -> float | None:
         return part / whole if whole and self.alignment.scoring.has_events else None
-
-
-def shared_coverage(placed: Scoring, duration_s: float, unusable: Sequence[Timed]) -> Coverage:
-    """`placed` is on the recording's clock. An end that it does not state is the recording's."""
-    first_s = max(0.0, placed.first_s or 0.0)
-    last_s = duration_s if placed.last_s is None else min(duration_s, placed.last_s)
-    asleep = Coverage(first_s, last_s, edges_s(unusable), placed.hypnogram)
-    if asleep.time_s() >= MIN_VALID_S:
-        return asleep
-    return Coverage(first_s, last_s, asleep.unusable_s, None)

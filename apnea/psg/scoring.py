@@ -7,6 +7,7 @@ from pathlib import Path
 from apnea.psg.clock import Start
 from apnea.screening.hypnogram import SLEEP_STAGES, Hypnogram
 from apnea.screening.indices import rdi_per_h
+from apnea.spans import Span
 
 ASSUMED_DURATION_S = 10.0
 """For an event that the file gives no duration: the shortest that the AASM scores."""
@@ -76,6 +77,11 @@ class Scoring:
             first_s if self.first_s is None else self.first_s,
             last_s if self.last_s is None else self.last_s,
         )
+
+    def span_in(self, duration_s: float) -> Span:
+        """Cut the scored span to a recording on the same clock. An unstated end is its end."""
+        last_s = duration_s if self.last_s is None else min(duration_s, self.last_s)
+        return Span(max(0.0, self.first_s or 0.0), last_s)
 
     def mapped(self, shift_s: float, factor: float = 1.0) -> "Scoring":
         """The same scoring on another clock, where each time is `time * factor + shift_s`."""

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 from acquisition.errors import ChestspotError
 from apnea.analysis import Analysis, analyze_frames
-from apnea.events import shown_types, type_event
 from apnea.psg.matching import match_events
 from apnea.psg.scoring import ScoredEvent
 from apnea.settings import Settings
 from apnea.typing.characteristics import Characteristics
+from apnea.typing.classification import classifiable_types, classify
 from apnea.typing.model_file import shipped_model
 from apnea.typing.pca import TypingModel, channels_of, fit_classifier
 from apnea.typing.rules import TYPES
@@ -26,7 +26,7 @@ class Example:
     subject: str
     type: str
     characteristics: Characteristics
-    shown: tuple[str, ...]
+    classifiable: tuple[str, ...]
     as_recorded: bool
     """False where one of two channels was left out, to fit that channel's classifier."""
 
@@ -50,11 +50,17 @@ def examples_of(analysis: Analysis, scored: Sequence[ScoredEvent], subject: str)
     examples = []
     for variant in analyses:
         for found, index in match_events(variant.events, scored):
-            measured = variant.events[found].characteristics
-            shown = shown_types(channels_of(measured), variant.physiology)
+            measured = Characteristics(**variant.events[found].characteristics)
+            classifiable = classifiable_types(channels_of(measured), variant.physiology)
             if scored[index].type in TYPES:
                 examples.append(
-                    Example(subject, scored[index].type, measured, shown, variant is analysis)
+                    Example(
+                        subject,
+                        scored[index].type,
+                        measured,
+                        classifiable,
+                        as_recorded=variant is analysis,
+                    )
                 )
     return examples
 
@@ -99,6 +105,6 @@ def leave_one_out(examples: Sequence[Example], settings: Settings) -> Iterator[H
         model = shipped_model() | fit_model([e for e in examples if e.subject not in held])
         for example in examples:
             if example.as_recorded and example.subject in held:
-                event = example.characteristics, example.shown, settings
-                reported, _, by_pca = type_event(*event, model)
-                yield HeldOut(example, reported, by_pca, type_event(*event, shipped_model())[0])
+                event = example.characteristics, example.classifiable, settings.typing
+                reported, _, by_pca = classify(*event, model)
+                yield HeldOut(example, reported, by_pca, classify(*event, shipped_model())[0])

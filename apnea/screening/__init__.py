@@ -1,1 +1,1 @@
-"""What the events of a night add up to."""
+"""What the events of a night add up to: the indices, their interval and the screening result."""

@@ -1,33 +1,52 @@
-"""How sure it is that a night without events was really listened to."""
+"""Signs of poor contact, which keep a night without events from counting as a negative test."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from acquisition.recording import Floats
+from apnea.screening.index_time import IndexTime
+from apnea.spans import edges_s
 from cardiorespiratory.frames.extraction import TICK_S
 from cardiorespiratory.numerics.series import Mask, runs
+from cardiorespiratory.numerics.spans import inside
 from cardiorespiratory.quality.reasons import LONGEST_APNEA_S
 
 _SHORTEST_LOSS_S = 8
+"""A shorter loss of signal cannot be an apnea, even allowing for its edges. Chosen by hand."""
 
 
 @dataclass(frozen=True)
 class Contact:
-    """The default raises no doubt."""
+    """How well the sensor kept contact. The default is perfect contact."""
 
     brief_losses_per_h: float = 0.0
-    """Of the signal, each as long as an apnea. A coarse or noiseless belt shows a pause so."""
+    """Losses of signal that last as long as an apnea. A coarse belt shows a pause in that way."""
     on_chest_share: float = 1.0
-    """Of the valid time, that with chest movement or a heart rate. A fan can pass for breathing."""
+    """The share of the monitoring time with chest movement or a heart rate. Without either, a fan
+    can pass for breathing."""
 
 
-def measure_contact(counts: Mask, valid: Mask, lost: Mask, bpm: Floats, effort: Floats) -> Contact:
-    """One value a second, but `effort` has one a tick. `counts` is the window."""
-    if not (valid := valid & counts).any():
+def on_chest(heart_bpm: Floats, effort: Floats) -> Mask:
+    """Mark the seconds in which a heart rate or chest movement shows that the sensor was worn.
+
+    `heart_bpm` has one value a second, and `effort` one a tick.
+    """
+    ticks = (np.arange(len(heart_bpm)) / TICK_S).astype(np.intp)
+    return np.isfinite(heart_bpm) | np.isfinite(effort.take(ticks, mode="clip"))
+
+
+def measure_contact(worn: Mask, time: IndexTime) -> Contact:
+    """Measure the contact within the analysis window. `worn` is the result of `on_chest`."""
+    seconds = np.arange(len(worn), dtype=float)
+    in_window = time.window.holds(seconds)
+    monitored = in_window & ~inside(seconds, edges_s(time.unusable))
+    if not monitored.any():
         return Contact()
-    lengths_s = np.diff(runs(lost & counts))[:, 0]
+    lost_s = edges_s([x for x in time.unusable if x.reason in ("sensor_off", "dropout")])
+    lengths_s = np.diff(runs(in_window & inside(seconds, lost_s)))[:, 0]
     losses = int(((lengths_s >= _SHORTEST_LOSS_S) & (lengths_s <= LONGEST_APNEA_S)).sum())
-    ticks = (np.arange(len(bpm)) / TICK_S).astype(np.intp)
-    on_chest = np.isfinite(bpm) | np.isfinite(effort.take(ticks, mode="clip"))
-    return Contact(round(losses * 3600 / int(counts.sum()), 1), float(on_chest[valid].mean()))
+    return Contact(
+        brief_losses_per_h=round(losses * 3600 / int(in_window.sum()), 1),
+        on_chest_share=float(worn[monitored].mean()),
+    )

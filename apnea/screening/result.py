@@ -1,143 +1,192 @@
-"""Would a PSG find 15 or more events an hour? From the index and from the other witnesses."""
+"""The screening result: would a PSG find 15 or more events an hour?
+
+docs/methods.md has these rules as a table. The limits without another source were chosen by hand,
+with the real nights of docs/accuracy.md in view.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from math import sqrt
 
 from apnea.screening.contact import Contact
 from apnea.screening.cvhr import Cvhr
-from apnea.screening.indices import ADEQUATE_SLEEP_S, ADEQUATE_VALID_S
-from cardiorespiratory.oximetry import Oximetry
+from apnea.screening.evidence import SupportingEvidence
+from apnea.screening.indices import ADEQUATE_MONITORING_S, ADEQUATE_SLEEP_S
+from apnea.screening.interval import interval_per_h
 
 SCREENING_RESULTS = ("likely", "inconclusive", "unlikely")
 LIMIT_PER_H = 15
+"""The AASM's lower limit of moderate sleep apnea. The ODI is held against it too."""
 
-_PLAIN_PER_H = 30  # no night without apnea came near it, however doubtful its events
-_CLEAR_PER_H = 4  # a patient with shallow hypopneas has shown only 5.1, near misses included
-_LOSSES_PER_H = 5
-_ALONE_S = 2 * 3600  # a shorter recording may be a bad hour of a good night
-_LEAST_S = 1800
-_PLAIN_SHARE = 0.3
-_ON_CHEST_SHARE = 0.5
-_QUIET_ODI_PER_H = 5
-_OXIMETER_SHARE = 0.7
-_BY_CHANCE = 0.64  # the root of a Poisson count is less than this too low, nine times in ten
+_CERTAIN_RDI_PER_H = 30
+"""An RDI this high needs no support. No night without sleep apnea came near it."""
+_NEGATIVE_RDI_PER_H = 4
+"""Without an oximeter, a negative test stays under this even with its borderline candidates. A
+patient with shallow hypopneas has shown as little as 5.1."""
+_NORMAL_ODI_PER_H = 5
+"""An ODI 3% under the AASM's limit of mild sleep apnea contradicts a high RDI."""
+_LEAST_OXIMETER_SHARE = 0.7
+"""The ODI takes part only if the oximeter read for this share of the monitoring time."""
+_UNSUPPORTED_TIME_S = 2 * 3600
+"""One signal alone needs this long, since a shorter recording may be a bad hour of a good night."""
+_SUPPORTED_TIME_S = 1800
+"""An RDI with which CVHR or the ODI agrees needs only this long."""
+_DECISIVE_CVHR_SHARE = 0.3
+"""CVHR in this share of the minutes suggests sleep apnea even without an RDI."""
+_MOST_LOSSES_PER_H = 5
+"""So many brief losses of signal would be mild sleep apnea if they were pauses."""
+_LEAST_ON_CHEST_SHARE = 0.5
+"""A negative test needs a sensor that was evidently worn for most of the monitoring time."""
 
+_CONFIRM = "Refer for a PSG or to a sleep physician."
 _PSG = "Refer for a PSG if there are symptoms."
-_AGAIN = "Record a whole night; if signal was lost, check the sensor's place first. " + _PSG
+_AGAIN = f"Record a whole night; if signal was lost, check the sensor's place first. {_PSG}"
+_REVIEW = "Check the doubtful events with `chestspot review`"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Index:
-    """An RDI with what it rests on."""
+    """An RDI with the time and the contact that it rests on."""
 
     rdi_per_h: float | None
     range_per_h: list[float] | None
-    """Without the doubtful events, and with the near misses."""
-    valid_s: float
+    """The RDI without the low-confidence events, and with the borderline candidates."""
+    monitoring_s: float
     sleep_s: float | None = None
     contact: Contact = field(default_factory=Contact)
 
     @property
     def adequate(self) -> bool:
-        little_sleep = self.sleep_s is not None and self.sleep_s < ADEQUATE_SLEEP_S
-        return self.rdi_per_h is not None and self.valid_s >= ADEQUATE_VALID_S and not little_sleep
+        """Whether the test is technically adequate."""
+        enough_sleep = self.sleep_s is None or self.sleep_s >= ADEQUATE_SLEEP_S
+        enough_signal = self.monitoring_s >= ADEQUATE_MONITORING_S
+        return self.rdi_per_h is not None and enough_signal and enough_sleep
 
 
-@dataclass(frozen=True)
-class SupportingEvidence:
-    heart: Cvhr
-    oximetry: Oximetry | None
-    errors: dict[str, tuple[float, float]]
-    """The detector's."""
-
-    def odi_per_h(self, drop: float, index: Index) -> float | None:
-        """None unless the oximeter worked for most of the time."""
-        if self.oximetry and self.oximetry.valid_s >= _OXIMETER_SHARE * index.valid_s:
-            return self.oximetry.odi_per_h(drop)
-        return None
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Screening:
+    """The screening result of a night."""
+
     result: str
+    """One of SCREENING_RESULTS."""
     reasons: list[str]
     advice: str
     interval_per_h: list[float] | None
+    """The 80% interval for the PSG's index. None without an RDI."""
 
 
-def interval_per_h(
-    range_per_h: list[float], errors: tuple[float, float], hours: float
-) -> list[float]:
-    """Errors grow with the index, and are about even on the scale of its root.
+@dataclass(frozen=True)
+class _Signs:
+    """The supporting evidence as the rules read it. The ODIs are None without enough oximetry."""
 
-    However well a few people fitted, no end moves less than chance moves a count in that time.
-    """
-    below, above = (max(error, _BY_CHANCE / sqrt(hours)) for error in errors)
-    low, high = max(0.0, sqrt(range_per_h[0]) - below), sqrt(range_per_h[1]) + above
-    return [round(low**2, 1), round(high**2, 1)]
+    cvhr: Cvhr
+    odi3_per_h: float | None = None
+    odi4_per_h: float | None = None
+    oximetry_s: float = 0.0
+
+    @property
+    def desaturates(self) -> bool:
+        """Whether even the ODI 4% is that of moderate sleep apnea."""
+        return (self.odi4_per_h or 0) >= LIMIT_PER_H
+
+    @property
+    def review_advice(self) -> str:
+        """What to do where the uncertain candidates leave the result open."""
+        if self.odi3_per_h is None:
+            return f"{_REVIEW}, or record again with an oximeter. {_PSG}"
+        return f"{_REVIEW}. {_PSG}"
 
 
-def screen(index: Index, witnesses: SupportingEvidence) -> Screening:
-    odi3, odi4 = (witnesses.odi_per_h(drop, index) for drop in (3, 4))
-    errors = witnesses.errors["chest" if odi3 is None else "oximeter"]
-    hours = (index.sleep_s or index.valid_s) / 3600
-    interval = interval_per_h(index.range_per_h, errors, hours) if index.range_per_h else None
-    verdict, reason, advice = _decide(index, interval, witnesses, odi3, odi4)
-    return Screening(verdict, [reason, *_testimony(witnesses.heart, odi3, odi4)], advice, interval)
+_Conclusion = tuple[str, str, str]
+"""The result, its main reason, and the advice."""
 
 
-def _decide(
-    index: Index,
-    interval: list[float] | None,
-    witnesses: SupportingEvidence,
-    odi3: float | None,
-    odi4: float | None,
-) -> tuple[str, str, str]:
-    rdi, heart, oximetry = index.rdi_per_h, witnesses.heart, witnesses.oximetry
-    desaturates, confirm = (odi4 or 0) >= LIMIT_PER_H, "Refer for a PSG or to a sleep physician."
-    if rdi is None or not index.range_per_h or not interval:
-        cycles = (heart.share or 0) >= _PLAIN_SHARE and heart.judged_minutes * 60 >= _ALONE_S
-        if cycles or (desaturates and oximetry and oximetry.valid_s >= _ALONE_S):
-            return "likely", "There is no RDI, but another witness is plain.", confirm
-        return "inconclusive", "There is no RDI.", _AGAIN
-    (sure, possible), found = index.range_per_h, f"The RDI is {rdi}"
-    review = "Check the doubtful events with `chestspot review`"
-    review += ", or record again with an oximeter. " if odi3 is None else ". "
-    if rdi >= LIMIT_PER_H:
-        agreed = (heart.suggests_apnea or desaturates) and index.valid_s >= _LEAST_S
-        if odi3 is not None and odi3 < _QUIET_ODI_PER_H:
-            return "inconclusive", f"{found}, but the oximeter disagrees.", review + _PSG
-        if not agreed and index.valid_s < _ALONE_S:
-            return "inconclusive", f"{found}, but from under 2 hours of valid signal.", _AGAIN
-        if agreed or sure >= LIMIT_PER_H or rdi >= _PLAIN_PER_H:
-            return "likely", f"{found}, and {sure} without the doubtful events.", confirm
-        return "inconclusive", f"{found}, but {sure} without the doubtful events.", review + _PSG
-    if heart.suggests_apnea or (odi3 or 0) >= LIMIT_PER_H:
-        other = "heart" if heart.suggests_apnea else "oximeter"
-        return "inconclusive", f"{found}, but the {other} disagrees.", confirm
+def screen(index: Index, evidence: SupportingEvidence) -> Screening:
+    """Derive the interval and the screening result. `evidence` is that of the analysis window."""
+    signs, oximetry = _Signs(evidence.cvhr), evidence.oximetry
+    if oximetry and oximetry.valid_s >= _LEAST_OXIMETER_SHARE * index.monitoring_s:
+        signs = _Signs(
+            evidence.cvhr, oximetry.odi_per_h(3), oximetry.odi_per_h(4), oximetry.valid_s
+        )
+
+    if index.rdi_per_h is None or index.range_per_h is None:
+        interval = None
+        result, reason, advice = _without_rdi(signs)
+    else:
+        steps = evidence.errors.chest if signs.odi3_per_h is None else evidence.errors.oximeter
+        hours = (index.sleep_s or index.monitoring_s) / 3600
+        interval = interval_per_h(index.range_per_h, steps, hours)
+        low, high = index.range_per_h
+        if index.rdi_per_h >= LIMIT_PER_H:
+            result, reason, advice = _with_high_rdi(index.rdi_per_h, low, index, signs)
+        else:
+            result, reason, advice = _with_low_rdi(index.rdi_per_h, high, interval[1], index, signs)
+    reasons = [reason, *_describe(signs)]
+    return Screening(result=result, reasons=reasons, advice=advice, interval_per_h=interval)
+
+
+def _without_rdi(signs: _Signs) -> _Conclusion:
+    """Conclude from CVHR and oximetry alone. They can suggest sleep apnea, but not exclude it."""
+    cycles = (signs.cvhr.share or 0) >= _DECISIVE_CVHR_SHARE
+    if (cycles and signs.cvhr.judged_minutes * 60 >= _UNSUPPORTED_TIME_S) or (
+        signs.desaturates and signs.oximetry_s >= _UNSUPPORTED_TIME_S
+    ):
+        return "likely", "There is no RDI, but another witness is plain.", _CONFIRM
+    return "inconclusive", "There is no RDI.", _AGAIN
+
+
+def _with_high_rdi(rdi: float, confident_rdi: float, index: Index, signs: _Signs) -> _Conclusion:
+    """Conclude from an RDI of 15 or more. `confident_rdi` leaves the low-confidence events out."""
+    found = f"The RDI is {rdi}"
+    if signs.odi3_per_h is not None and signs.odi3_per_h < _NORMAL_ODI_PER_H:
+        return "inconclusive", f"{found}, but the oximeter disagrees.", signs.review_advice
+    agrees = signs.cvhr.suggests_apnea or signs.desaturates
+    supported = agrees and index.monitoring_s >= _SUPPORTED_TIME_S
+    if not supported and index.monitoring_s < _UNSUPPORTED_TIME_S:
+        return "inconclusive", f"{found}, but from under 2 hours of valid signal.", _AGAIN
+    confident = f"{confident_rdi} without the doubtful events"
+    if supported or confident_rdi >= LIMIT_PER_H or rdi >= _CERTAIN_RDI_PER_H:
+        return "likely", f"{found}, and {confident}.", _CONFIRM
+    return "inconclusive", f"{found}, but {confident}.", signs.review_advice
+
+
+def _with_low_rdi(
+    rdi: float, borderline_rdi: float, interval_top: float, index: Index, signs: _Signs
+) -> _Conclusion:
+    """Conclude from an RDI under 15. `borderline_rdi` counts the borderline candidates too."""
+    found, contact = f"The RDI is {rdi}", index.contact
+    if signs.cvhr.suggests_apnea:
+        return "inconclusive", f"{found}, but the heart disagrees.", _CONFIRM
+    if (signs.odi3_per_h or 0) >= LIMIT_PER_H:
+        return "inconclusive", f"{found}, but the oximeter disagrees.", _CONFIRM
+    if index.monitoring_s < ADEQUATE_MONITORING_S:
+        return "inconclusive", f"{found}, but from under 4 hours of valid signal.", _AGAIN
     if not index.adequate:
-        lack = "4 hours of valid signal" if index.valid_s < ADEQUATE_VALID_S else "2 hours of sleep"
-        return "inconclusive", f"{found}, but from under {lack}.", _AGAIN
-    if (losses := index.contact.brief_losses_per_h) >= _LOSSES_PER_H:
+        return "inconclusive", f"{found}, but from under 2 hours of sleep.", _AGAIN
+    if (losses := contact.brief_losses_per_h) >= _MOST_LOSSES_PER_H:
         lost = f"the signal is lost {losses} times an hour for as long as an apnea lasts"
-        return "inconclusive", f"{found}, but {lost}.", "Check whether those are pauses. " + _PSG
-    if index.contact.on_chest_share < _ON_CHEST_SHARE:
+        return "inconclusive", f"{found}, but {lost}.", f"Check whether those are pauses. {_PSG}"
+    if contact.on_chest_share < _LEAST_ON_CHEST_SHARE:
         unsure = "for most of the time neither the heart nor the chest shows that the sensor was on"
         return "inconclusive", f"{found}, but {unsure}.", _AGAIN
-    if interval[1] >= LIMIT_PER_H or (odi3 is None and possible >= _CLEAR_PER_H):
-        near = f", and {possible} with the near misses" * (possible > rdi)
-        return "inconclusive", f"{found}{near}: too many to rule it out.", review + _PSG
-    advice = f"One night does not rule sleep apnea out. {_PSG}"
-    return "unlikely", f"{found}, and {possible} with the near misses.", advice
+    with_borderline = f"{found}, and {borderline_rdi} with the near misses"
+    too_many = signs.odi3_per_h is None and borderline_rdi >= _NEGATIVE_RDI_PER_H
+    if too_many or interval_top >= LIMIT_PER_H:
+        counts = with_borderline if borderline_rdi > rdi else found
+        return "inconclusive", f"{counts}: too many to rule it out.", signs.review_advice
+    return "unlikely", f"{with_borderline}.", f"One night does not rule sleep apnea out. {_PSG}"
 
 
-def _testimony(heart: Cvhr, odi3: float | None, odi4: float | None) -> Iterator[str]:
-    if heart.suggests_apnea:
-        yield f"The heart rate cycles as in apnea in {heart.share:.0%} of the minutes."
-    elif heart.share is not None:
-        yield f"The heart rate cycles in {heart.share:.0%} of the minutes, which clears nobody."
-    elif heart.obstacle in ("irregular", "fixed"):
-        yield f"The heart's rhythm is too {heart.obstacle} to judge."
-    if odi3 is not None:
-        yield f"The saturation falls {odi3} times an hour by 3% or more, and {odi4} times by 4%."
+def _describe(signs: _Signs) -> Iterator[str]:
+    """State what CVHR and oximetry show, whether or not they decided the result."""
+    cvhr = signs.cvhr
+    if cvhr.suggests_apnea:
+        yield f"The heart rate cycles as in apnea in {cvhr.share:.0%} of the minutes."
+    elif cvhr.share is not None:
+        yield f"The heart rate cycles in {cvhr.share:.0%} of the minutes, which clears nobody."
+    elif cvhr.obstacle in ("irregular", "fixed"):
+        yield f"The heart's rhythm is too {cvhr.obstacle} to judge."
+    if signs.odi3_per_h is not None:
+        yield (
+            f"The saturation falls {signs.odi3_per_h} times an hour by 3% or more, and "
+            f"{signs.odi4_per_h} times by 4%."
+        )

@@ -10,8 +10,16 @@ from acquisition.recording import Floats
 from apnea.typing.characteristics import NAMES, Characteristics
 from apnea.typing.rules import TYPES
 
+# These numbers were chosen by hand, on simulated nights.
 _EXPLAINED_VARIANCE = 0.97
-_LARGEST_SCORE = 4.0  # standard deviations: one odd characteristic must not decide the type
+"""As many principal components are kept as explain this share of the variance."""
+_LARGEST_SCORE = 4.0
+"""In standard deviations, so that one odd characteristic cannot decide the type."""
+_LEAST_SCALE = 1e-4
+"""A characteristic with a smaller standard deviation is constant, and is not scaled."""
+_SAMPLE_WEIGHT = 0.3
+"""Light samples strengthen the penalty, whose own argument differs between releases of sklearn."""
+_MOST_ITERATIONS = 2000
 
 
 @dataclass(frozen=True)
@@ -26,14 +34,14 @@ class PcaClassifier:
     """Shape (types, components)."""
     intercepts: Floats
     types: tuple[str, ...] = TYPES
-    """Those that it was fitted on."""
+    """The types that it was fitted on."""
 
     def scores(self, event: Characteristics) -> Floats:
-        """Where the event lies along each principal component."""
+        """Compute where the event lies along each principal component."""
         return self.components @ _standardised(_vector(event), self.mean, self.scale)
 
     def probabilities(self, event: Characteristics, by_rules: Floats) -> Floats:
-        """In the order of TYPES. A type that it has never seen keeps the rules' probability."""
+        """Give the probability of each of TYPES. One that it never saw keeps that by the rules."""
         seen = [TYPES.index(kind) for kind in self.types]
         probabilities = by_rules.copy()
         probabilities[seen] = by_rules[seen].sum() * softmax(
@@ -47,7 +55,7 @@ TypingModel = dict[str, PcaClassifier]
 
 
 def channels_of(event: Characteristics) -> str:
-    """The channels that tell of this event: "both", "sound" or "bend"."""
+    """Name the channels that show this event: "both", "sound" or "bend"."""
     if np.isnan(event.airflow):
         return "bend"
     return "sound" if np.isnan(event.effort) else "both"
@@ -60,24 +68,33 @@ def fit_classifier(events: Sequence[Characteristics], types: Sequence[str]) -> P
 
     table = np.ma.masked_invalid([_vector(event) for event in events])
     mean, scale = table.mean(axis=0).filled(0), table.std(axis=0).filled(0)
-    scale[scale < 1e-4] = 1
+    scale[scale < _LEAST_SCALE] = 1
     scores = _standardised(table.filled(np.nan), mean, scale)
     components = PCA(_EXPLAINED_VARIANCE, svd_solver="full").fit(scores).components_
-    regression = LogisticRegression(class_weight="balanced", max_iter=2000)
-    # Light samples strengthen the penalty, whose own argument differs between releases.
+    regression = LogisticRegression(class_weight="balanced", max_iter=_MOST_ITERATIONS)
     labels = [TYPES.index(kind) for kind in types]
-    regression.fit(scores @ components.T, labels, sample_weight=np.full(len(labels), 0.3))
+    regression.fit(
+        scores @ components.T, labels, sample_weight=np.full(len(labels), _SAMPLE_WEIGHT)
+    )
     weights, intercepts = regression.coef_, regression.intercept_
     if len(weights) == 1:  # two types give one row: the second against the first
         weights, intercepts = np.vstack([0 * weights, weights]), np.r_[0, intercepts]
     seen = tuple(TYPES[index] for index in regression.classes_)
-    return PcaClassifier(mean, scale, components, weights, intercepts, seen)
+    return PcaClassifier(
+        mean=mean,
+        scale=scale,
+        components=components,
+        weights=weights,
+        intercepts=intercepts,
+        types=seen,
+    )
 
 
 def _vector(event: Characteristics) -> Floats:
+    """List an event's characteristics in the order of NAMES."""
     return np.array([getattr(event, name) for name in NAMES])
 
 
 def _standardised(values: Floats, mean: Floats, scale: Floats) -> Floats:
-    """An unknown characteristic takes the mean, which argues for no type."""
+    """Standardise characteristics. An unknown one takes the mean, which argues for no type."""
     return np.clip(np.nan_to_num((values - mean) / scale), -_LARGEST_SCORE, _LARGEST_SCORE)

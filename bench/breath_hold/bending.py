@@ -9,7 +9,7 @@ from scipy import ndimage
 from acquisition.recording import Floats
 from bench.breath_hold.figures import SensorFigure, SensorTest
 from bench.breath_hold.trace import Trace
-from cardiorespiratory.frames.measures import RATE_HZ
+from cardiorespiratory.frames.characteristics import RATE_HZ
 from cardiorespiratory.numerics.series import known_quantile, running_mean, running_range, smooth
 
 FLAT_S = 8.0

@@ -6,7 +6,7 @@ from scipy import ndimage, signal
 from acquisition.recording import Floats
 from bench.breath_hold.figures import SensorFigure, SensorTest
 from bench.breath_hold.trace import Trace
-from cardiorespiratory.frames.measures import RATE_HZ
+from cardiorespiratory.frames.characteristics import RATE_HZ
 from cardiorespiratory.heart.beats import Beats
 from cardiorespiratory.numerics.series import known_quantile, long_runs
 

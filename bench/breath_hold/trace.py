@@ -11,7 +11,7 @@ from acquisition.formats.edf.reader import EdfRecording
 from acquisition.recording import Floats
 from bench.breath_hold.figures import SensorFigure
 from bench.breath_hold.protocol import Step
-from cardiorespiratory.frames.measures import RATE_HZ
+from cardiorespiratory.frames.characteristics import RATE_HZ
 from cardiorespiratory.numerics.series import Mask, bridged, long_runs, widen
 
 MOST_LOST_PERCENT = 1.0

@@ -9,7 +9,7 @@ from acquisition.formats.edf.reader import EdfRecording
 from acquisition.night.channels import ChannelChoice
 from acquisition.recording import Recording
 from apnea.analysis import Analysis, analyze_frames
-from apnea.events import Event
+from apnea.candidates import Candidate
 from apnea.live import Status, next_status
 from apnea.psg.matching import match_events
 from apnea.settings import Settings
@@ -17,9 +17,9 @@ from bench.breath_hold import bending, microphone
 from bench.breath_hold.figures import SensorTest
 from bench.breath_hold.protocol import Step, marked_sensor, marked_steps
 from bench.breath_hold.trace import read_trace
+from cardiorespiratory.frames.characteristics import RATE_HZ
 from cardiorespiratory.frames.extraction import extract_frames
 from cardiorespiratory.frames.live import LiveFrames
-from cardiorespiratory.frames.measures import RATE_HZ
 
 MAX_ONSET_ERROR_S = 5.0
 """About one breath: a volunteer finishes the one that is under way."""
@@ -32,7 +32,7 @@ _UPDATE_S = 1.0  # as in the monitor
 @dataclass(frozen=True)
 class Hold:
     step: Step
-    event: Event | None
+    event: Candidate | None
     delay_s: float | None
     """From the prompt until the live detector flags the pause."""
 
@@ -61,7 +61,7 @@ class Run:
     analysis: Analysis
     steps: list[Step]
     holds: list[Hold]
-    other_events: list[Event]
+    other_events: list[Candidate]
     sensor_id: str | None
     sound: SensorTest | None
     bend: SensorTest | None

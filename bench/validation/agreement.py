@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from apnea.events import Event
+from apnea.candidates import Candidate
 from apnea.psg.matching import match_events
 from bench.simulator.script import TrueEvent
 
@@ -38,7 +38,7 @@ class Agreement:
         return self.typed_right[kind] / self.true_types[kind]
 
 
-def compare_events(found: Sequence[Event], true: Sequence[TrueEvent]) -> Agreement:
+def compare_events(found: Sequence[Candidate], true: Sequence[TrueEvent]) -> Agreement:
     pairs = match_events(found, true)
     return Agreement(
         len(found),

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.analysis import Analysis, analyze_frames
+from apnea.analysis import Analysis, Models, analyze_frames
 from apnea.refitting.cvhr_model import CvhrNight, fit_cvhr_model
-from apnea.screening.cvhr import Cvhr, CvhrModel, measure_minutes
+from apnea.screening.cvhr import Cvhr, CvhrModel
+from apnea.screening.cvhr_features import measure_minutes
 from apnea.screening.result import LIMIT_PER_H
 from apnea.settings import Settings
 from bench.figure import Figure
@@ -24,7 +25,7 @@ from cardiorespiratory.frames.extraction import extract_frames
 from cardiorespiratory.heart.beats import Beats
 
 _SEED = 800
-_UNHEARD_S = (7200, 8400)
+_INAUDIBLE_S = (7200, 8400)
 
 
 @cache
@@ -53,28 +54,28 @@ class _Dub:
     model: CvhrModel
     traits: tuple[str, ...] = ()
 
-    def heard(self) -> tuple[Night, Analysis]:
+    def analysed(self) -> tuple[Night, Analysis]:
         night = dub_heart(self.beats_s, seed=self.seed, clips=self.clips, traits=self.traits)
         frames = extract_frames(as_recording(night.sensors), SOUND)
-        return night, analyze_frames(frames, Settings(), cvhr_model=self.model)
+        return night, analyze_frames(frames, Settings(), models=Models(cvhr_model=self.model))
 
 
 def beat_figures(data: Path, *, every: int = 1) -> Iterator[Figure]:
     """By sound alone. No rate, and a minute that is not judged, count as a miss."""
     numbers = range(0, len(ecg_nights(data)), every)
     nights = [ecg_nights(data)[number][1] for number in numbers]
-    ours, paper, patterns = zip(
-        *side_by_side(_listen, (_dub(data, n) for n in numbers)), strict=True
-    )
+    ours, paper, found = zip(*side_by_side(_listen, (_dub(data, n) for n in numbers)), strict=True)
     name = "Heart rate within 5 bpm at real beat times, % of seconds"
     yield Figure(name, "dubbed", float(np.mean(ours)), low=97, paper=float(np.mean(paper)))
     yield Figure(f"{name}, worst night", "dubbed", min(ours), paper=min(paper))
     right: list[bool] = []
-    for night, pattern in zip(nights, patterns, strict=True):
-        chances = pattern.probability[: len(night.apneic)]
-        right += np.where(night.apneic[: len(chances)], chances > 0.5, chances <= 0.5).tolist()
+    for night, cvhr in zip(nights, found, strict=True):
+        probability = cvhr.probability[: len(night.apneic)]
+        right += np.where(
+            night.apneic[: len(probability)], probability > 0.5, probability <= 0.5
+        ).tolist()
     yield Figure("Heart's pattern: minutes right, %", "dubbed", percent(right), low=82)
-    flags = [(n.index_per_h, bool(p.suggests_apnea)) for n, p in zip(nights, patterns, strict=True)]
+    flags = [(n.index_per_h, bool(p.suggests_apnea)) for n, p in zip(nights, found, strict=True)]
     ill = percent([flagged for index, flagged in flags if index >= LIMIT_PER_H])
     yield Figure("Heart's pattern: % of nights at 15 or more flagged", "dubbed", ill, low=85)
     healthy = [flagged for index, flagged in flags if index < 5]
@@ -82,16 +83,16 @@ def beat_figures(data: Path, *, every: int = 1) -> Iterator[Figure]:
     yield Figure(name, "dubbed", sum(healthy), high=1)
 
 
-def unheard_figures(data: Path) -> Iterator[Figure]:
+def inaudible_figures(data: Path) -> Iterator[Figure]:
     """Twenty minutes of each night, without any breath sound."""
-    dubs = [_dub(data, number, unheard=True) for number in range(len(ecg_nights(data)))]
+    dubs = [_dub(data, number, inaudible=True) for number in range(len(ecg_nights(data)))]
     indices, rates = zip(*side_by_side(_invented, dubs), strict=True)
     name = f"of {len(dubs)} with heart sounds alone"
     yield Figure(f"Recordings with an RDI, {name}", "dubbed", sum(indices), high=0)
     yield Figure(f"Recordings with a respiratory rate, {name}", "dubbed", sum(rates), high=0)
 
 
-def _dub(data: Path, number: int, *, unheard: bool = False) -> _Dub:
+def _dub(data: Path, number: int, *, inaudible: bool = False) -> _Dub:
     beats_s, night = ecg_nights(data)[number]
     rows = read_table(data / "heart/truth.csv", "file", "heart_rate_bpm")
     hearts = [row["file"] for row in rows if float(row["heart_rate_bpm"]) < 100]
@@ -99,21 +100,21 @@ def _dub(data: Path, number: int, *, unheard: bool = False) -> _Dub:
         data / "heart" / hearts[7 * number % len(hearts)],
         cvhr_model_without(data, night.person),
     )
-    if unheard:
-        part_s = beats_s[slice(*np.searchsorted(beats_s, _UNHEARD_S))] - _UNHEARD_S[0]
+    if inaudible:
+        part_s = beats_s[slice(*np.searchsorted(beats_s, _INAUDIBLE_S))] - _INAUDIBLE_S[0]
         return _Dub(part_s, _SEED + number, Clips(heart=heart), model, ("unheard-breath",))
     snores = sorted(data.glob("bedroom/snoring_*"))
     return _Dub(beats_s, _SEED + number, Clips(heart, snore=snores[number % len(snores)]), model)
 
 
 def _listen(dub: _Dub) -> tuple[float, float, Cvhr]:
-    night, analysis = dub.heard()
+    night, analysis = dub.analysed()
     heart, true_bpm = analysis.physiology.heart, night.heart_rate_bpm()
     ours, paper = (100 * np.mean(np.abs(x - true_bpm) <= 5) for x in (heart.bpm, heart.fft_bpm))
-    return float(ours), float(paper), analysis.cvhr
+    return float(ours), float(paper), analysis.evidence.cvhr
 
 
 def _invented(dub: _Dub) -> tuple[bool, bool]:
-    analysis = dub.heard()[1]
+    analysis = dub.analysed()[1]
     rate = bool(np.isfinite(analysis.physiology.respiration.per_min).any())
-    return analysis.rdi_per_h is not None, rate
+    return analysis.score.rdi_per_h is not None, rate

@@ -14,6 +14,7 @@ from acquisition.formats.by_content import open_recording
 from acquisition.night.channels import ChannelChoice, choose_channels
 from acquisition.recording import Recording
 from apnea.analysis import Analysis, analyze_recording
+from apnea.screening.score import Score
 from apnea.settings import Settings
 
 A = TypeVar("A")
@@ -41,9 +42,9 @@ def analysed(source: Path | Recording, choice: ChannelChoice | None = None) -> A
     return analyze_recording(recording, choice or choose_channels(recording), Settings())
 
 
-def rdi_or_nan(analysis: Analysis) -> float:
-    """NaN meets no target."""
-    return math.nan if analysis.rdi_per_h is None else analysis.rdi_per_h
+def rdi_or_nan(score: Score) -> float:
+    """Give the RDI, or NaN, which meets no target."""
+    return math.nan if score.rdi_per_h is None else score.rdi_per_h
 
 
 def percent(hits: list[bool]) -> float:

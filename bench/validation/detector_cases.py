@@ -2,28 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
 
 from acquisition.formats.by_content import open_recording
 from acquisition.night.channels import ChannelChoice, choose_spo2
-from apnea.analysis import analyze_frames
+from apnea.analysis import Models, analyze_frames
 from apnea.detection.model import DetectorModel
 from apnea.psg.oximeter import channel_readings
-from apnea.refitting.detector import (
+from apnea.refitting.detector import fit_detector, left_out_models
+from apnea.refitting.scored_night import (
+    Prediction,
     ScoredNight,
-    Trial,
-    fit_detector,
-    interval_errors,
-    left_out_models,
+    interval_steps,
+    predict,
     scored_night,
 )
-from apnea.screening.contact import Contact
-from apnea.screening.coverage import Coverage
-from apnea.screening.cvhr import Cvhr, CvhrModel
-from apnea.screening.unusable import contact_in
+from apnea.screening.cvhr import CvhrModel
+from apnea.screening.interval import IntervalErrors
 from apnea.settings import Settings
 from apnea.spans import Span, edges_s
 from bench.simulator.clips import Clips
@@ -36,9 +34,6 @@ from bench.validation.data import BOTH, SOUND, read_table, side_by_side
 from bench.validation.paper_method import paper_events
 from bench.validation.references import RealNight, real_nights
 from cardiorespiratory.frames.extraction import Frames, extract_frames
-from cardiorespiratory.oximetry import measure_oximetry
-
-THRESHOLD = Settings().detection.min_confidence
 
 _DUB_SEED, _SLEEPER_SEED = 500, 200
 _HEARTS = ("a0002", "a0010", "a0019", "a0029", "a0040", "a0061")
@@ -49,44 +44,51 @@ _SLEEPERS = 2 * (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Case:
+    """One real night through one set of channels."""
+
     real: RealNight
     kind: str
     """`belt`, `abdomen`, `dubbed`, `dubbed from real clips` or `dubbed, sound alone`."""
     night: ScoredNight
+    """Per hour of sleep, where there is a hypnogram."""
     whole: ScoredNight
-    """As a user without a hypnogram has it: per hour of valid signal."""
-    heart: Cvhr
-    contact: Contact
+    """As a user without a hypnogram has it: per hour of monitoring time."""
     paper: list[Span]
+    """The events of the paper's plain method."""
 
 
 @dataclass(frozen=True)
 class Study:
+    """All cases, with the models for a leave-one-subject-out test."""
+
     cases: list[Case]
     simulated: list[ScoredNight]
     left_out: dict[str, DetectorModel]
     """For each person, a model that was fitted without them."""
 
-    def trial(self, night: ScoredNight, *, oximeter: bool = False) -> Trial:
-        return Trial.of(night, self.left_out[night.person], THRESHOLD, oximeter=oximeter)
+    def predict(self, night: ScoredNight, *, oximeter: bool = False) -> Prediction:
+        """Score a night with the model that never saw its person."""
+        return predict(night, self.left_out[night.person], oximeter=oximeter)
 
-    def errors(self, without: str = "") -> dict[str, tuple[float, float]]:
-        nights = [
-            night
-            for case in self.cases
-            for night in (case.night, case.whole)
-            if night.person != without
-        ]
-        return {
-            "chest": interval_errors([self.trial(x) for x in nights]),
-            "oximeter": interval_errors(
-                [self.trial(x, oximeter=True) for x in nights if x.oximetry]
-            ),
-        }
+    @cached_property
+    def _for_the_interval(self) -> list[Prediction]:
+        """Each case with and without its hypnogram, and with and without its oximeter."""
+        nights = [night for case in self.cases for night in (case.night, case.whole)]
+        with_oximeter = [self.predict(x, oximeter=True) for x in nights if x.evidence.oximetry]
+        return [*map(self.predict, nights), *with_oximeter]
+
+    def errors(self, without: str = "") -> IntervalErrors:
+        """Find the interval's steps from all people, or from all but one."""
+        others = [x for x in self._for_the_interval if x.night.person != without]
+        return IntervalErrors(
+            chest=interval_steps([x for x in others if not x.with_oximeter]),
+            oximeter=interval_steps([x for x in others if x.with_oximeter]),
+        )
 
     def fit(self) -> DetectorModel:
+        """Fit the model to ship, on everyone."""
         model = fit_detector([*(case.night for case in self.cases), *self.simulated])
         return replace(model, errors=self.errors())
 
@@ -115,29 +117,25 @@ def study(data: Path) -> Study:
 
 def _cases(job: tuple[RealNight, int, CvhrModel, Clips]) -> list[Case]:
     real, seed, cvhr_model, clips = job
-    oximetry, cases = None, []
+    spo2, cases = None, []
     if real.has_belt:
         recording = open_recording(real.path)
-        readings = channel_readings(recording, choose_spo2(recording, None))
-        oximetry = measure_oximetry(readings.percent)
+        spo2 = channel_readings(recording, choose_spo2(recording, None)).percent
+    models = Models(cvhr_model=cvhr_model)
     for kind, frames in _channels(real, seed, clips):
-        analysis = analyze_frames(frames, Settings(), cvhr_model=cvhr_model)
-        analysis = replace(analysis, oximetry=oximetry)
-        evidence, unsure_s = analysis.evidence, real.unsure_s
-        unsure = (evidence.onsets_s[:, None] < unsure_s[:, 1]) & (
-            evidence.ends_s[:, None] > unsure_s[:, 0]
-        )
-        asleep = Coverage(0, frames.duration_s, edges_s(analysis.unusable), real.hypnogram)
+        analysis = analyze_frames(frames, Settings(), spo2_percent=spo2, models=models)
         night, whole = (
-            scored_night(real.name, real.person, analysis, real.events, coverage)
-            for coverage in (asleep, replace(asleep, hypnogram=None))
+            scored_night(real.name, real.person, analysis, real.events, time)
+            for time in (replace(analysis.time, hypnogram=real.hypnogram), analysis.time)
         )
+        spans_s, unsure_s = edges_s(analysis.candidates.rows), real.unsure_s
+        unsure = (spans_s[:, :1] < unsure_s[:, 1]) & (spans_s[:, 1:] > unsure_s[:, 0])
         weights = night.weights * ~unsure.any(axis=1)
         night = replace(night, weights=weights, index_per_h=real.index_per_h)
         whole = whole if real.hypnogram else night
-        signs = analysis.physiology.heart.bpm, analysis.relative.effort
-        others = analysis.cvhr, contact_in(analysis.window, analysis.unusable, *signs)
-        cases.append(Case(real, kind, night, whole, *others, paper_events(frames)))
+        cases.append(
+            Case(real=real, kind=kind, night=night, whole=whole, paper=paper_events(frames))
+        )
     return cases
 
 
@@ -163,6 +161,6 @@ def _sleeper(number: int) -> Sequence[ScoredNight]:
     both, nights = extract_frames(as_recording(night.sensors), BOTH), []
     for frames in (both, replace(both, bend=None), replace(both, sound=None)):
         analysis = analyze_frames(frames, Settings())
-        coverage = Coverage(0, frames.duration_s, edges_s(analysis.unusable), None)
-        nights.append(scored_night(preset, f"simulated {seed}", analysis, night.events, coverage))
+        person = f"simulated {seed}"
+        nights.append(scored_night(preset, person, analysis, night.events, analysis.time))
     return [x for x in nights if np.isfinite(x.index_per_h)]

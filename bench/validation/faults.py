@@ -59,7 +59,7 @@ def _off_figures(
 def _lost_s(analysis: Analysis, start_s: float, end_s: float) -> float:
     return sum(
         max(0.0, min(stretch.end_s, end_s) - max(stretch.onset_s, start_s))
-        for stretch in analysis.unusable
+        for stretch in analysis.time.unusable
     )
 
 
@@ -80,6 +80,6 @@ def noise_figures(data: Path) -> Iterator[Figure]:
             patches.append(Patch(0, onset_s, gain * noise))
         clean, noisy = (analysed(source, BOTH) for source in (night, patched(night, patches)))
         before, after = (paper_rdi_per_h(run.physiology.frames) for run in (clean, noisy))
-        change = abs(rdi_or_nan(noisy) - rdi_or_nan(clean))
+        change = abs(rdi_or_nan(noisy.score) - rdi_or_nan(clean.score))
         figure = f"Change of RDI from bedroom noises, {name}"
         yield Figure(figure, "dubbed", round(change, 1), high=1.9, paper=abs(after - before))

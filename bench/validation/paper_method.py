@@ -9,8 +9,8 @@ import numpy as np
 
 from acquisition.recording import Floats
 from apnea.spans import Span
+from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.frames.extraction import Frames
-from cardiorespiratory.frames.measures import FRAME_S
 from cardiorespiratory.numerics.series import (
     Mask,
     closing,

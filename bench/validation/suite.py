@@ -17,7 +17,7 @@ from bench.validation import (
 )
 
 GROUPS: dict[str, Callable[[Path], Iterator[Figure]]] = {
-    "verdicts": nights.verdict_figures,
+    "verdicts": nights.screening_figures,
     "belts": lambda data: nights.night_figures(data, "belt"),
     "dubbed": lambda data: nights.night_figures(data, "dubbed"),
     "oximeter": nights.oximeter_figures,
@@ -30,7 +30,7 @@ GROUPS: dict[str, Callable[[Path], Iterator[Figure]]] = {
     "snoring": clips.snoring_figures,
     "lungs": clips.lung_figures,
     "pauses": pauses.pause_figures,
-    "unheard": beats.unheard_figures,
+    "unheard": beats.inaudible_figures,
     "sensor-off": faults.sensor_off_figures,
     "noises": faults.noise_figures,
     "sleepers": lambda data: simulated.sleeper_figures(),

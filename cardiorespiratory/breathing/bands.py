@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from acquisition.recording import Floats
+from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.frames.extraction import FRAMES_PER_TICK, SoundFrames
-from cardiorespiratory.frames.measures import FRAME_S
 from cardiorespiratory.heart.beats import LONGEST_INTERVAL_S, Beats
 from cardiorespiratory.numerics.cores import in_threads
 from cardiorespiratory.numerics.series import Indices, Mask, bridged, running_quantile, thinned

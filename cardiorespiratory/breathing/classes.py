@@ -31,8 +31,8 @@ from cardiorespiratory.breathing.ventilation import (
     BreathSettings,
     Ventilation,
 )
+from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.frames.extraction import FRAMES_PER_TICK, TICK_S, SoundFrames
-from cardiorespiratory.frames.measures import FRAME_S
 from cardiorespiratory.numerics.series import (
     Indices,
     Mask,

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
+from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.frames.extraction import FRAMES_PER_TICK, TICK_S, BendFrames
-from cardiorespiratory.frames.measures import FRAME_S
 from cardiorespiratory.numerics.series import bridged, running_quantile
 from cardiorespiratory.quality.reasons import Quality, Reason
 

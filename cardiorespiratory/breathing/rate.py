@@ -13,6 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
+from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.frames.extraction import (
     FRAMES_PER_TICK,
     TICK_S,
@@ -20,7 +21,6 @@ from cardiorespiratory.frames.extraction import (
     SoundFrames,
     at_seconds,
 )
-from cardiorespiratory.frames.measures import FRAME_S
 from cardiorespiratory.numerics.periodicity import (
     MIN_SIGNAL_S,
     band_spectra,

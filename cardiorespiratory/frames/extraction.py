@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 
 from acquisition.night.channels import ChannelChoice
 from acquisition.recording import BLOCK_SAMPLES, Floats, Recording
-from cardiorespiratory.frames.hum import CELL_SAMPLES, SPAN_SAMPLES, HumFilter
-from cardiorespiratory.frames.measures import (
+from cardiorespiratory.frames.characteristics import (
     FRAME_S,
     HEART_BANDS_HZ,
     HOP_SAMPLES,
@@ -27,6 +26,7 @@ from cardiorespiratory.frames.measures import (
     TINY_POWER,
     window_characteristics,
 )
+from cardiorespiratory.frames.hum import CELL_SAMPLES, SPAN_SAMPLES, HumFilter
 from cardiorespiratory.frames.streams import ExtremesStream, Resampler, WindowStream
 from cardiorespiratory.numerics.cores import in_threads
 from cardiorespiratory.numerics.series import hann, smooth

@@ -15,7 +15,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from acquisition.recording import Floats
-from cardiorespiratory.frames.measures import RATE_HZ, TINY_POWER
+from cardiorespiratory.frames.characteristics import RATE_HZ, TINY_POWER
 
 _MAINS_HZ = (50, 60)
 CELL_SAMPLES = 400

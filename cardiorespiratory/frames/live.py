@@ -6,8 +6,8 @@ This is the counterpart of `extraction.extract_frames` for live monitoring.
 from collections.abc import Sequence
 
 from acquisition.recording import Floats
+from cardiorespiratory.frames.characteristics import FRAME_S, RATE_HZ
 from cardiorespiratory.frames.extraction import FRAMES_PER_TICK, BendFramer, Frames, SoundFramer
-from cardiorespiratory.frames.measures import FRAME_S, RATE_HZ
 
 # Both were chosen by hand during development.
 _KEPT_S = 240  # the past that is kept: enough for a baseline beside a long apnea

@@ -17,8 +17,8 @@ import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
+from cardiorespiratory.frames.characteristics import FRAME_S, TINY_POWER
 from cardiorespiratory.frames.extraction import SoundFrames, at_seconds
-from cardiorespiratory.frames.measures import FRAME_S, TINY_POWER
 from cardiorespiratory.heart.settings import HeartSettings
 from cardiorespiratory.heart.tracking import RATE_GRID_RATIO, STEP_S
 from cardiorespiratory.numerics.periodicity import (

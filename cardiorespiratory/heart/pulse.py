@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
-from cardiorespiratory.frames.measures import FRAME_S
+from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.heart.beats import Beats
 from cardiorespiratory.heart.settings import HeartSettings
 from cardiorespiratory.heart.tracking import (

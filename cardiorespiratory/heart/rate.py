@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.recording import Floats
+from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.frames.extraction import BendFrames, SoundFrames, at_seconds
-from cardiorespiratory.frames.measures import FRAME_S
 from cardiorespiratory.heart.beats import Beats
 from cardiorespiratory.heart.envelope_rates import envelope_rates
 from cardiorespiratory.heart.pulse import find_pulses
@@ -41,7 +41,7 @@ class Heart:
         return getattr(self, f"{self.method}_bpm")
 
 
-def hear_heart(
+def heart_from_sound(
     sound: SoundFrames | None, usable: Mask, times_s: Floats, settings: HeartSettings
 ) -> Heart:
     """Detect the beats and estimate the heart rate from the sound alone.
@@ -82,8 +82,12 @@ def hear_heart(
     )
 
 
-def completed(
-    heart: Heart, heard: Mask, bend: BendFrames | None, felt: Mask, settings: HeartSettings
+def merge_heart_channels(
+    heart: Heart,
+    usable_sound: Mask,
+    bend: BendFrames | None,
+    usable_pulse: Mask,
+    settings: HeartSettings,
 ) -> Heart:
     """Drop the beats and rates in unusable sound, and fill long gaps from the bending signal.
 
@@ -91,11 +95,11 @@ def completed(
     ----------
     heart
         The beats and rates from the sound alone.
-    heard
+    usable_sound
         For each frame, whether the sound passed the assessment of signal quality.
     bend
         The frames of the bending channel, if there is one.
-    felt
+    usable_pulse
         For each frame, whether the bending signal is usable and shows a pulse.
     settings
         The limits of the search for the pulse.
@@ -108,11 +112,13 @@ def completed(
     """
     seconds = len(heart.bpm)
     times_s = np.arange(seconds, dtype=np.float64)
-    beats = heart.beats[heard.take((heart.beats.times_s / FRAME_S).astype(np.intp), mode="clip")]
-    sound_usable = at_seconds(heard, seconds)
+    beats = heart.beats[
+        usable_sound.take((heart.beats.times_s / FRAME_S).astype(np.intp), mode="clip")
+    ]
+    sound_usable = at_seconds(usable_sound, seconds)
     in_gap = long_runs(np.isnan(beats.rate_bpm(times_s)), MIN_SIGNAL_S)
-    if bend and (in_gap & at_seconds(felt, seconds)).any():
-        pulses = find_pulses(bend.position, felt, times_s, settings)
+    if bend and (in_gap & at_seconds(usable_pulse, seconds)).any():
+        pulses = find_pulses(bend.position, usable_pulse, times_s, settings)
         pulse_in_gap = in_gap.take(pulses.times_s.astype(np.intp), mode="clip")
         beats = Beats.joined([beats, pulses[pulse_in_gap]])
     comb_bpm = np.where(sound_usable, heart.comb_bpm, np.nan)

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
-from cardiorespiratory.frames.measures import TINY_POWER
+from cardiorespiratory.frames.characteristics import TINY_POWER
 from cardiorespiratory.heart.beats import Beats
 from cardiorespiratory.heart.tracking import STEP_S, best_beat_steps, peak_times_s
 from cardiorespiratory.numerics.cores import in_threads

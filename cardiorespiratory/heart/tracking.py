@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from acquisition.recording import Floats
-from cardiorespiratory.frames.measures import FRAME_S
+from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.numerics.series import Indices
 
 STEP_S = FRAME_S / 2

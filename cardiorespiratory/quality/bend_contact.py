@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
+from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.frames.extraction import FRAMES_PER_TICK, BendFrames
-from cardiorespiratory.frames.measures import FRAME_S
 from cardiorespiratory.numerics.series import (
     Indices,
     Mask,

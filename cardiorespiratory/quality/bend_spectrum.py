@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
-from cardiorespiratory.frames.measures import FRAME_S, TINY_POWER
+from cardiorespiratory.frames.characteristics import FRAME_S, TINY_POWER
 from cardiorespiratory.numerics.periodicity import band_spectra, map_windows, shares
 from cardiorespiratory.numerics.series import Mask, hann, smooth, widen
 

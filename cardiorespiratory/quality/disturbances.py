@@ -10,8 +10,8 @@ import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
+from cardiorespiratory.frames.characteristics import FRAME_S, TINY_POWER
 from cardiorespiratory.frames.extraction import BendFrames, SoundFrames
-from cardiorespiratory.frames.measures import FRAME_S, TINY_POWER
 from cardiorespiratory.numerics.series import (
     Mask,
     bridged,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from acquisition.recording import Floats
-from cardiorespiratory.frames.measures import FRAME_S, HOPS_PER_WINDOW
+from cardiorespiratory.frames.characteristics import FRAME_S, HOPS_PER_WINDOW
 from cardiorespiratory.numerics.series import Mask, long_runs, running_mean, widen
 from cardiorespiratory.quality.reasons import Reason
 

@@ -1,7 +1,7 @@
 """`chestspot cohort`, `train-detector` and `train-typing`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
@@ -26,6 +26,7 @@ from chestspot.cli.terminal import (
     warn,
 )
 from chestspot.documents.cohort import CohortSummary
+from chestspot.documents.detector_report import DetectorReport
 from chestspot.documents.typing_report import TypingReport
 from chestspot.style.cohort_rows import (
     agreement_rows,
@@ -45,7 +46,7 @@ if TYPE_CHECKING:
     from chestspot.cohort.table import Entry
     from chestspot.results.night import Options
 
-_Report = TypeVar("_Report", TypingReport, dict[str, Any])
+_Report = TypeVar("_Report", TypingReport, DetectorReport)
 
 TableArgument = Annotated[
     Path,
@@ -214,21 +215,25 @@ def _print_training(report: TypingReport, out: Path) -> None:
     typer.echo(f"\nTo use it: chestspot analyze FILE --typing-model {out}")
 
 
-def _print_detector(report: dict[str, Any], out: Path) -> None:
+def _print_detector(report: DetectorReport, out: Path) -> None:
     say(
         f"Fitted on {report['events']} scored events of {report['n']} nights, and tested by "
         f"leaving out each of {report['subjects']} subjects in turn.\n"
     )
-    names = {"event_f1": "Event F1", "mean_error_per_h": "Mean RDI error", "bias_per_h": "Bias"}
-    titles = {"left_out": "This model", "shipped": "Shipped"}
+    models = {"This model": report["left_out"], "Shipped": report["shipped"]}
     if "left_out_without_oximeter" in report:
-        titles["left_out_without_oximeter"] = "This model without the oximeter"
-    rows = [
-        (name, *(number(report[model][key], 2) for model in titles)) for key, name in names.items()
-    ]
-    print_table([("", *titles.values()), *rows])
-    typer.echo()
+        models["This model without the oximeter"] = report["left_out_without_oximeter"]
     print_table(
-        [("Night", "PSG", "This model", "Shipped"), *(tuple(x.values()) for x in report["nights"])]
+        [
+            ("", *models),
+            ("Event F1", *(number(x["event_f1"], 2) for x in models.values())),
+            ("Mean RDI error", *(number(x["mean_error_per_h"], 2) for x in models.values())),
+            ("Bias", *(number(x["bias_per_h"], 2) for x in models.values())),
+        ]
     )
+    typer.echo()
+    nights = [
+        (x["id"], x["psg_rdi"], x["left_out_rdi"], x["shipped_rdi"]) for x in report["nights"]
+    ]
+    print_table([("Night", "PSG", "This model", "Shipped"), *nights])
     say(f"\nTo use it: chestspot analyze FILE --detector-model {out}")

@@ -1,7 +1,7 @@
 """`chestspot analyze` and `chestspot info`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -40,10 +40,12 @@ from chestspot.cli.terminal import (
 from chestspot.style.clock import Clock
 from chestspot.style.figure_rows import body_rows, breath_names, index_name, index_rows, time_rows
 from chestspot.style.paper import Paper
+from chestspot.style.psg_rows import rdi_by_state
 from chestspot.style.screening_words import evidence, graded, headline, oximetry_rows, scorers_index
-from chestspot.style.wording import counts, duration, edits, index, number
+from chestspot.style.wording import counts, duration, edits, index
 
 if TYPE_CHECKING:
+    from acquisition.night.description import RecordingDescription
     from chestspot.results.night import NightFiles, Options
     from chestspot.review.folder import Stored
     from chestspot.review.opening import Opened
@@ -131,7 +133,12 @@ def analyze(
             f"`chestspot analyze RECORDING --out {files[0]} --as-before`."
         )
     night = NightFiles(
-        *(files[0], sound, bend, psg, hypnogram, offset),
+        files[0],
+        sound=sound,
+        bend=bend,
+        psg=psg,
+        hypnogram=hypnogram,
+        offset_s=offset,
         later_parts=tuple(files[1:]),
         bend_files=tuple(bend_file or ()),
         bend_offset_s=bend_offset,
@@ -163,7 +170,7 @@ def analyze(
     stored = analyze_shown(folder, night, options, report=not no_report, paper=size)
     if as_json:
         reviewed = {"reviewed": describe_review(stored.outcome)} if stored.outcome.reviewed else {}
-        print_json(stored.result.summary | reviewed)
+        print_json({**stored.result.summary, **reviewed})
     else:
         print_summary(stored, folder, report=not no_report, pdf=bool(size))
     warn([*stored.outcome.standing(stored.result.summary["warnings"]), *stored.warnings])
@@ -243,17 +250,16 @@ def print_summary(stored: "Stored", folder: Path, *, report: bool, pdf: bool = F
     summary, outcome, more = stored.result.summary, stored.outcome, []
     figures, clock = summary["figures"], Clock(outcome.timeline.start)
     rdi = index(summary["rdi_per_h"], summary["rdi_basis"])
-    if summary["severity"]:
+    if interval := summary["rdi_interval_per_h"]:
         rdi += f": {graded(summary['severity'], summary['screening'])}"
         more += [
             ("A lab calls it", index_name(figures)),
-            ("A scorer's index", scorers_index(summary["rdi_interval_per_h"])),
+            ("A scorer's index", scorers_index(interval)),
         ]
     by_state = []
     if sleep := summary.get("sleep"):
-        rem, nrem = (number(sleep[f"rdi_{state}_per_h"], 1) for state in ("rem", "nrem"))
         by_state = [
-            ("By state", f"REM {rem}, NREM {nrem}"),
+            ("By state", rdi_by_state(sleep)),
             ("Valid sleep", f"{duration(sleep['sleep_time_s'])}, with {sleep['events']} events"),
         ]
     nothing = "none found" if summary["valid_time_s"] else "unknown"
@@ -298,21 +304,21 @@ def print_summary(stored: "Stored", folder: Path, *, report: bool, pdf: bool = F
 
 
 def print_review(outcome: "Outcome") -> None:
-    """The verdict and the indices that page one of the report gives."""
+    """Print the screening result and the indices that page one of the report gives."""
     rows = []
     if outcome.reviewed:
-        if screening := outcome.screening:
+        if screening := outcome.score.screening:
             say(f"{headline(screening.result)}, after review")
             say("\n".join([*screening.reasons, screening.advice, ""]))
         rows += [
-            ("Reviewed RDI", index(outcome.rdi_per_h, outcome.coverage.basis)),
+            ("Reviewed RDI", index(outcome.rdi_per_h, outcome.score.coverage.basis)),
             *index_rows(outcome.figures),
             ("Review", edits(outcome.tally)),
         ]
     print_table([*rows, ("Sign-off", outcome.study.status)])
 
 
-def _heading(recording: dict[str, Any]) -> str:
+def _heading(recording: "RecordingDescription") -> str:
     start = recording["start"]
     clock = f"from {start[:19].replace('T', ' ')}" if start else "start time unknown"
     return f"{recording['file']}, {duration(recording['duration_s'])}, {clock}"

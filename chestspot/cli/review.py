@@ -39,7 +39,9 @@ def review(
 
     if not (paths := files or ask_for_night()):
         return note("No file was chosen.")
-    wanted = NightFiles(paths[0], sound, bend, psg, hypnogram, later_parts=tuple(paths[1:]))
+    wanted = NightFiles(
+        paths[0], sound=sound, bend=bend, psg=psg, hypnogram=hypnogram, later_parts=tuple(paths[1:])
+    )
     try:
         window = ReviewWindow(_open(wanted, out))
     except ChestspotError as error:

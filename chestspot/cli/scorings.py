@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime, time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -11,6 +11,7 @@ from acquisition.errors import ChestspotError
 from chestspot.cli.options import HypnogramOption, JsonFlag, RerasFlag, VocabularyOption, option
 from chestspot.cli.terminal import print_json, print_table, say, warn
 from chestspot.documents.scoring import ScoringSummary
+from chestspot.documents.summary import PsgComparison
 from chestspot.style.psg_rows import comparison_rows, confusion_rows
 from chestspot.style.wording import counts, index
 
@@ -81,9 +82,9 @@ def _scoring_rows(summary: ScoringSummary) -> Iterator[tuple[str, str]]:
             yield "" if row else heading, f"{label} ({count})"
 
 
-def print_comparison(psg: dict[str, Any]) -> None:
+def print_comparison(psg: PsgComparison) -> None:
     say(f"\nAgainst the PSG ({psg['file']})\n")
     print_table(comparison_rows(psg))
-    if psg["matched"]:
+    if psg["matched"] and psg["confusion"]:
         typer.echo()
         print_table(confusion_rows(psg["confusion"]))

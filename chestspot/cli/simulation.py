@@ -107,7 +107,7 @@ def demo(
     """Analyse a simulated night, and compare it with its scoring."""
     import numpy as np
 
-    from apnea.events import EVENT_TYPES
+    from apnea.candidates import EVENT_TYPES
     from apnea.screening.indices import severity
     from bench.scripted import scoring_table
     from bench.simulator.files import night_files, write_night

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import acquisition
-from apnea.detection.model import detector_to_json
+from apnea.detection.model_file import detector_to_json
 from apnea.typing.model_file import model_to_json
 from chestspot.cohort.table import Entry
-from chestspot.documents.cohort_night import Stamp as Stamp
+from chestspot.documents.cohort_night import Stamp
 from chestspot.results.night import Options
 from chestspot.version import __version__
 
@@ -32,8 +32,8 @@ def program_digest() -> str:
 
 
 def options_digest(options: Options) -> str:
-    model = model_to_json(options.model, fitted_on="")
-    models = [model, detector_to_json(options.detector, fitted_on="")]
+    model = model_to_json(options.models.typing_model, fitted_on="")
+    models = [model, detector_to_json(options.models.detector_model, fitted_on="")]
     chosen = [asdict(options.settings), options.vocabulary.added, options.reras]
     tests = [validation.to_plain() for validation in options.validations]
     return _digest([program_digest(), chosen, models, tests])

@@ -8,7 +8,6 @@ from acquisition.errors import ChestspotError
 from chestspot.cohort.runner import Outcome
 from chestspot.cohort.scoring_job import Scored
 from chestspot.cohort.workers import Failure
-from chestspot.report.index_cards import is_adequate
 from chestspot.report.publishing import reporter
 from chestspot.results.result import SUMMARY
 from chestspot.results.timeline.identity import analysis_digest
@@ -73,13 +72,13 @@ def _followed(
             return replace(night, result=Failure(str(error)), status="failed")
         scored = replace(scored, evidence=evidence or scored.evidence)
         if not outcome.against_psg_per_h:
-            scored = replace(scored, basis=outcome.coverage.basis)
+            scored = replace(scored, basis=outcome.score.coverage.basis)
     if not outcome.reviewed:
         return night
     if not wishes.reviewed:
         return replace(night, result=replace(scored, review="unused"))
     warnings += outcome.warnings
-    if not outcome.screening:
+    if not outcome.score.screening:
         warnings.append(
             "It was reviewed on results without a verdict, and is not in the table of verdicts. "
             "Analyse it again into that folder; the edits stay."
@@ -124,7 +123,7 @@ def _reviewed(scored: Scored, outcome: review.Outcome) -> Scored | Failure:
     ours, theirs = outcome.against_psg_per_h or (outcome.rdi_per_h, scored.psg_rdi)
     if ours is None or theirs is None:
         return Failure("Its review leaves under 10 minutes to count, so it has no index.")
-    screening = outcome.screening
+    screening = outcome.score.screening
     low, high = (screening and screening.interval_per_h) or (None, None)
     return replace(
         scored,
@@ -133,7 +132,7 @@ def _reviewed(scored: Scored, outcome: review.Outcome) -> Scored | Failure:
         screening=screening.result if screening else None,
         rdi_low=low,
         rdi_high=high,
-        adequate=is_adequate(outcome),
+        adequate=outcome.score.adequate,
         valid_time_s=outcome.figures["monitoring_time_s"],
         review="signed" if outcome.study.signed else "edited",
         automatic_rdi=scored.rdi,

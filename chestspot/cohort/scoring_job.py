@@ -1,11 +1,12 @@
 """What a worker does for one night of a cohort. It reads files, and writes none."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 from acquisition.errors import ChestspotError
 from apnea.psg.reading import read_scoring
-from chestspot.cohort.fingerprint import Stamp, program_digest, stamp_inputs
+from chestspot.cohort.fingerprint import program_digest, stamp_inputs
 from chestspot.cohort.table import Entry
+from chestspot.documents.cohort_night import Stamp
 from chestspot.results.night import NightFiles, Options, analyze_night
 from chestspot.results.result import NightResult
 
@@ -22,7 +23,12 @@ class NightJob:
         assert entry.recording
         offset_s = entry.offset_s if entry.psg or entry.hypnogram else None
         return NightFiles(
-            *(entry.recording, entry.sound, entry.bend, entry.psg, entry.hypnogram, offset_s),
+            entry.recording,
+            sound=entry.sound,
+            bend=entry.bend,
+            psg=entry.psg,
+            hypnogram=entry.hypnogram,
+            offset_s=offset_s,
             study_id=entry.id,
             spo2=entry.spo2,
             spo2_file=entry.spo2_file,
@@ -36,6 +42,7 @@ class Scored:
 
     rdi: float
     psg_rdi: float
+    _: KW_ONLY
     basis: str | None = None
     psg_whole_rdi: float | None = None
     alignment: str | None = None
@@ -76,9 +83,10 @@ def score_night(job: NightJob) -> Finished:
         scoring = read_scoring(entry.psg, entry.hypnogram, job.options.vocabulary)
         theirs, basis = scoring.rdi(reras=job.options.reras)
         theirs = _known(theirs, scoring.has_events)
-        return Finished(
-            Scored(entry.rdi, theirs, basis, theirs, warnings=scoring.warnings), inputs, {}
+        given = Scored(
+            entry.rdi, theirs, basis=basis, psg_whole_rdi=theirs, warnings=scoring.warnings
         )
+        return Finished(given, inputs, {})
 
     result = NightResult(analyze_night(job.files, job.options))
     summary = result.summary
@@ -92,18 +100,18 @@ def score_night(job: NightJob) -> Finished:
         scored = Scored(
             ours,
             _known(psg["rdi_per_h"], False),
-            psg["rdi_basis"],
-            psg["whole_rdi_per_h"],
-            psg["alignment"],
-            psg["clock_offset_s"],
-            psg["our_events"],
-            sum(psg["events"].values()),
-            psg["matched"],
-            warnings,
+            basis=psg["rdi_basis"],
+            psg_whole_rdi=psg["whole_rdi_per_h"],
+            alignment=psg["alignment"],
+            clock_offset_s=psg["clock_offset_s"],
+            our_events=psg["our_events"],
+            psg_events=sum(psg["events"].values()),
+            matched=psg["matched"],
+            warnings=warnings,
         )
     else:
         assert entry.psg_rdi is not None
-        scored = Scored(ours, entry.psg_rdi, summary["rdi_basis"], warnings=warnings)
+        scored = Scored(ours, entry.psg_rdi, basis=summary["rdi_basis"], warnings=warnings)
     low, high = summary["rdi_interval_per_h"] or (None, None)
     evidence = " ".join(summary["evidence"])
     scored = replace(

@@ -24,7 +24,6 @@ from chestspot.documents.cohort import (
     EventAgreement,
     FailedNight,
     Interval,
-    ModelValidation,
     ProportionalBias,
     RegressionLine,
     ScreeningAccuracy,
@@ -104,7 +103,7 @@ def summarise_cohort(
         events=_event_agreement(nights),
         screening=_screening_accuracy(nights),
         failures=failures,
-        model_validation={model.kind: _model_validation(model) for model in models},
+        model_validation={model.kind: model.to_plain() for model in models},
         warnings=[],
     )
     summary["warnings"] = [
@@ -264,23 +263,6 @@ def _screening_accuracy(nights: list[Scored]) -> ScreeningAccuracy | None:
         inconclusive_ci=_ci(inconclusive),
         interval_holds=_value(interval_holds),
         interval_holds_ci=_ci(interval_holds),
-    )
-
-
-def _model_validation(model: Validation) -> ModelValidation:
-    """Describe the test of a lab's model. The key of its score depends on the kind of model."""
-    if model.kind == "detector":
-        return ModelValidation(
-            subjects=model.subjects,
-            event_f1=model.score,
-            reliable=model.reliable,
-            statement=model.statement,
-        )
-    return ModelValidation(
-        subjects=model.subjects,
-        balanced_accuracy=model.score,
-        reliable=model.reliable,
-        statement=model.statement,
     )
 
 

@@ -11,6 +11,7 @@ from chestspot.cohort.fingerprint import row_digest, same_content, stamp_inputs
 from chestspot.cohort.scoring_job import Finished, Scored
 from chestspot.cohort.table import Entry
 from chestspot.documents.cohort_night import RECORD_FORMAT_VERSION, NightRecord
+from chestspot.results.candidates import CANDIDATES
 from chestspot.results.encoding import json_bytes
 from chestspot.results.result import OPTIONAL_FILES
 from chestspot.results.safe_writing import store_files
@@ -56,12 +57,14 @@ def load_current(entry: Entry, folder: Path, options_digest: str) -> Scored | No
 
 def save(entry: Entry, finished: Finished, folder: Path, options_digest: str) -> None:
     """Write a night's result files, and the record from which a second run resumes."""
+    # A review rewrites candidates.csv, which must not pass for damage.
+    sizes = {name: len(content) for name, content in finished.files.items() if name != CANDIDATES}
     record = NightRecord(
         format_version=RECORD_FORMAT_VERSION,
         id=entry.id,
         options=row_digest(entry, options_digest),
         inputs=finished.inputs,
-        files={name: len(content) for name, content in finished.files.items()},
+        files=sizes,
         result=asdict(finished.scored),
     )
     files = {**finished.files, _RECORD: json_bytes(record)}  # last, so that it vouches for the rest

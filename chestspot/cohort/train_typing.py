@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from apnea.events import EVENT_TYPES
+from apnea.candidates import EVENT_TYPES
 from apnea.refitting.typing_model import (
     Example,
     HeldOut,

@@ -15,7 +15,7 @@ _TOO_FEW_TO_ALIGN = 5
 
 
 def aligned_night(job: NightJob) -> tuple[Night, Comparison]:
-    """A night with next to no events needs no exact clock: nearly all its dips are no events."""
+    """A night with next to no events needs no exact clock, since hardly a candidate matches."""
     if job.entry.problem or not (job.entry.recording and job.entry.psg):
         raise ChestspotError(job.entry.problem or "Training needs its recording and its psg.")
     night = analyze_night(job.files, job.options)

@@ -4,7 +4,10 @@ A key that ends in `_ci` holds the 95% confidence interval of the key before it.
 for example because there are too few nights.
 """
 
-from typing import Literal, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Literal, TypedDict
+
+if TYPE_CHECKING:
+    from apnea.learning.validation import ValidationSummary
 
 COHORT_FORMAT_VERSION = 1
 
@@ -102,18 +105,6 @@ class FailedNight(TypedDict):
     error: str
 
 
-class ModelValidation(TypedDict):
-    """The leave-one-subject-out test of a lab's own model."""
-
-    subjects: int | None
-    event_f1: NotRequired[float | None]
-    """For a detector."""
-    balanced_accuracy: NotRequired[float | None]
-    """For any other model."""
-    reliable: bool
-    statement: str
-
-
 class CohortSummary(TypedDict):
     """The whole of cohort.json, which `chestspot cohort --json` also prints."""
 
@@ -161,6 +152,6 @@ class CohortSummary(TypedDict):
     events: EventAgreement | None
     screening: ScreeningAccuracy | None
     failures: list[FailedNight]
-    model_validation: dict[str, ModelValidation]
+    model_validation: "dict[str, ValidationSummary]"
     """By the kind of model: `typing` or `detector`."""
     warnings: list[str]

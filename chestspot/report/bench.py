@@ -1,6 +1,6 @@
 """The files of a breath-hold run: its result, its plot and its report."""
 
-from apnea.events import EVENT_TYPES
+from apnea.candidates import EVENT_TYPES
 from bench.breath_hold.bending import MIN_MARGIN_DB
 from bench.breath_hold.verdict import MAX_DELAY_S, MAX_ONSET_ERROR_S, Run
 from chestspot.documents.breath_hold import (
@@ -111,5 +111,5 @@ def _plot(run: Run, signals: Signals) -> Chart:
         *traces[:-1],
         *(pointed_at(lane, flags_s) for lane in traces[-1:]),
     ]
-    tints = [Tint(run.analysis.unusable, UNUSABLE, 0.4)]
+    tints = [Tint(run.analysis.time.unusable, UNUSABLE, 0.4)]
     return stack(lanes, Clock(None), whole_s, tints, width_pt=WIDTH_PT, left_pt=78)

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from apnea.events import EVENT_TYPES
+from apnea.candidates import EVENT_TYPES, Candidate
 from chestspot.report.charts.lanes import Lane, Tint, stack, trace
 from chestspot.report.charts.model import HALF_PT, Chart, Dots
 from chestspot.results.excerpt import Excerpt, Signals
-from chestspot.results.timeline.model import Finding
 from chestspot.review.outcome import Outcome
 from chestspot.style.clock import Clock
 from chestspot.style.palette import EVENT_COLOURS, INK, UNUSABLE
@@ -20,27 +19,29 @@ _POINTS = 500
 _LANE_PT = 28.0
 
 
-def longest_events(outcome: Outcome) -> Iterator[Finding]:
+def longest_events(outcome: Outcome) -> Iterator[Candidate]:
     for kind in EVENT_TYPES:
         if events := [event for event in outcome.events if event.type == kind]:
             yield max(events, key=lambda event: event.duration_s)
 
 
-def close_up(event: Finding, outcome: Outcome, signals: Signals) -> Chart:
+def close_up(event: Candidate, outcome: Outcome, signals: Signals) -> Chart:
     timeline = outcome.timeline
     first_s = max(0.0, event.onset_s - _FLANK_S)
     last_s = min(timeline.duration_s, event.end_s + _FLANK_S, first_s + _LONGEST_S)
     excerpts = signals.excerpts(first_s, last_s)
     sound, power, bend = signal_lanes({x: excerpts[x] for x in timeline.channels if x in excerpts})
-    efforts_s = [x for x in event.efforts_s if event.onset_s - 1 <= x < min(event.end_s, last_s)]
+    efforts_s = [
+        x for x in event.effort_times_s if event.onset_s - 1 <= x < min(event.end_s, last_s)
+    ]
     if bend and event.effort is not None:
         bend = pointed_at(bend, efforts_s)
     elif power:
         power = pointed_at(power, efforts_s)
     lanes = [sound, power, bend]
     series = {"Heart,\nper min": (timeline.series["heart_bpm"], 20)}
-    if timeline.witnesses and timeline.witnesses.oximetry:
-        series["SpO2,\n%"] = timeline.witnesses.oximetry.percent, 8
+    if timeline.evidence and timeline.evidence.oximetry:
+        series["SpO2,\n%"] = timeline.evidence.oximetry.percent, 8
     for title, (values, least_span) in series.items():
         seconds = np.arange(math.ceil(first_s), min(last_s, len(values)), dtype=float)
         lanes.append(trace(title, _LANE_PT, seconds, values[seconds.astype(np.intp)], least_span))

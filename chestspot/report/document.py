@@ -58,7 +58,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ScreeningResult:
     headline: str
     reasons: str
     advice: str
@@ -114,7 +114,17 @@ class Section:
 
 
 Block = (
-    Words | Bullets | Notice | Facts | Grid | Verdict | Card | Plot | Signature | Columns | Section
+    Words
+    | Bullets
+    | Notice
+    | Facts
+    | Grid
+    | ScreeningResult
+    | Card
+    | Plot
+    | Signature
+    | Columns
+    | Section
 )
 
 

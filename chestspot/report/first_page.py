@@ -1,32 +1,31 @@
 """Page one of a night's report: all that a physician needs in order to sign."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from statistics import median
-from typing import Any
 
-from apnea.events import EVENT_TYPES
+from apnea.candidates import EVENT_TYPES
+from apnea.screening.score import count_by_type
+from chestspot.documents.summary import Summary
 from chestspot.report.document import (
     Block,
     Columns,
     Facts,
     Grid,
     Notice,
+    ScreeningResult,
     Signature,
-    Verdict,
     Words,
 )
-from chestspot.report.index_cards import index_cards, is_adequate
-from chestspot.results.timeline.model import Finding
+from chestspot.report.index_cards import index_cards
 from chestspot.review.outcome import Outcome, apply_edits
 from chestspot.style import screening_words, wording
 from chestspot.style.clock import Clock
 from chestspot.style.figure_rows import body_rows, index_rows, time_rows
 from chestspot.style.palette import EVENT_COLOURS, EVENT_NAMES
-
-Summary = Mapping[str, Any]
+from chestspot.style.psg_rows import rdi_by_state
 
 _ORIGINS = {"dubbed": "Its sound was rebuilt from a PSG's airflow."}
-_NO_VERDICT = (
+_NO_SCREENING_RESULT = (
     "These results come from an earlier detector, which missed most hypopneas and gave no verdict. "
     "Analyse the recording again; the edits stay."
 )
@@ -44,7 +43,7 @@ def first_page(summary: Summary, outcome: Outcome) -> Iterator[Block]:
     if study.withdrawn:
         yield Notice([study.status], "NOT SIGNED.", "withdrawn")
     yield from _identity(outcome)
-    yield _verdict(summary, outcome)
+    yield _screening_result(summary, outcome)
     yield Columns([[card] for card in index_cards(summary, outcome)])
     if warnings := [*outcome.standing(summary["warnings"]), *outcome.warnings]:
         yield Notice([text.replace("`", '"') for text in warnings], id="warnings")
@@ -70,18 +69,20 @@ def _identity(outcome: Outcome) -> Iterator[Block]:
     """The study's ID is in the heading."""
     study = outcome.study
     rows = [(name, text) for name, text in study.rows() if name != "Study ID"]
-    rows += [("Sign-off", study.status)] * (not study.withdrawn)
+    if not study.withdrawn:
+        rows.append(("Sign-off", study.status))
     half = -(-len(rows) // 2)
     if rows:
         left, right = Facts(rows[:half], "identity", 0.26), Facts(rows[half:], "staff", 0.34)
         yield Columns([[left], [right] if right.rows else []])
 
 
-def _verdict(summary: Summary, outcome: Outcome) -> Block:
-    if not (screening := outcome.screening):
-        return Notice([_NO_VERDICT], "No verdict.", "screening")
-    return Verdict(
-        screening_words.headline(screening.result) + ", after review" * outcome.reviewed,
+def _screening_result(summary: Summary, outcome: Outcome) -> Block:
+    if not (screening := outcome.score.screening):
+        return Notice([_NO_SCREENING_RESULT], "No verdict.", "screening")
+    headline = screening_words.headline(screening.result)
+    return ScreeningResult(
+        f"{headline}, after review" if outcome.reviewed else headline,
         " ".join(screening.reasons),
         screening.advice.replace("`", '"'),
         "The question is whether a PSG would find 15 or more events an hour. Evidence: "
@@ -99,10 +100,12 @@ def _events(outcome: Outcome) -> Iterator[Block]:
         return  # zeros from a few minutes would reassure
     asleep = outcome.figures["sleep_time_s"] is not None
     rows: list[Sequence[object]] = [
-        ("Events" + " in sleep" * asleep, *columns, "Median", "Longest")
+        ("Events in sleep" if asleep else "Events", *columns, "Median", "Longest")
     ]
+    classifiable = outcome.candidates.classifiable_types
+    by_type = [count_by_type(events, classifiable) for events in columns.values()]
     for kind in EVENT_TYPES:
-        counts = [_count(kind, events, outcome.timeline.told_types) for events in columns.values()]
+        counts = ["unknown" if column[kind] is None else column[kind] for column in by_type]
         lengths_s = [event.duration_s for event in outcome.events if event.type == kind]
         lengths = [f"{of(lengths_s):.0f} s" if lengths_s else "" for of in (median, max)]
         rows.append((EVENT_NAMES[kind], *counts, *lengths))
@@ -113,20 +116,13 @@ def _events(outcome: Outcome) -> Iterator[Block]:
         yield Facts(indices, "indices", 0.5)
 
 
-def _count(kind: str, events: Sequence[Finding], told_types: Sequence[str]) -> int | str:
-    """None of a type is no finding where the channels, or an unclassified apnea, may hide one."""
-    count = sum(event.type == kind for event in events)
-    hidden = kind not in told_types or any(event.type == "unclassified" for event in events)
-    return count if count or not hidden or kind in ("hypopnea", "unclassified") else "unknown"
-
-
 def _night_rows(summary: Summary, outcome: Outcome) -> Iterator[tuple[str, str]]:
     figures, window = outcome.figures, outcome.window
-    yield "Night", "Adequate" if is_adequate(outcome) else "NOT adequate for a sure index"
+    yield "Night", "Adequate" if outcome.score.adequate else "NOT adequate for a sure index"
     yield from time_rows(figures, window.span_s, window.sources, Clock(outcome.timeline.start))
     if (sleep := summary.get("sleep")) and figures["sleep_time_s"] is not None:
-        rem, nrem = (wording.number(sleep[f"rdi_{x}_per_h"], 1) for x in ("rem", "nrem"))
-        yield "Index by state", f"REM {rem}, NREM {nrem}" + " (automatic)" * bool(outcome.edits)
+        by_state = rdi_by_state(sleep)
+        yield "Index by state", f"{by_state} (automatic)" if outcome.edits else by_state
     yield from screening_words.oximetry_rows(outcome.oximetry)
     yield from (
         dict.fromkeys(("Heart rate", "Respiratory rate", "Snoring"), "unknown")
@@ -135,5 +131,5 @@ def _night_rows(summary: Summary, outcome: Outcome) -> Iterator[tuple[str, str]]
     review = wording.edits(outcome.tally)
     yield (
         "Review",
-        f"{review}. Still doubtful: {len(outcome.doubtful)}." if outcome.edits else review,
+        f"{review}. Still doubtful: {len(outcome.score.uncertain)}." if outcome.edits else review,
     )

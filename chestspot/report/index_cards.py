@@ -1,13 +1,11 @@
 """The night's index in large type: as found, after review, and as the lab scored it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from apnea.screening.indices import SEVERITIES, SEVERITY_LIMITS_PER_H, severity
-from apnea.screening.result import Index
+from chestspot.documents.summary import IndexFields, Summary
 from chestspot.report.charts.model import WIDTH_PT, Chart, Dots, Label, Mark, Shapes, boxes
 from chestspot.report.charts.painting import FRAME
 from chestspot.report.document import Card
@@ -40,52 +38,61 @@ class _Scale:
         return Chart(self.width_pt, 21, [], marks)
 
 
-def index_cards(summary: Mapping[str, Any], outcome: Outcome) -> list[Card]:
-    """If either verdict is inconclusive, no index of ours is called normal or mild."""
-    shown = {"automatic": summary}
+def index_cards(summary: Summary, outcome: Outcome) -> list[Card]:
+    """Make a card for each index: the automatic one, that after review, and the lab's.
+
+    If either screening result is inconclusive, no index of ours is called normal or mild.
+    """
+    automatic = f"{index_name(summary.get('figures') or outcome.figures)}, automatic"
+    ours: list[tuple[str, str, IndexFields, bool]] = [
+        ("automatic", automatic, summary, summary["adequate"])
+    ]
     if outcome.edits:
-        shown["reviewed"] = describe_review(outcome) | {"adequate": is_adequate(outcome)}
+        reviewed = f"{outcome.figures['index_name']} after review"
+        ours.append(("reviewed", reviewed, describe_review(outcome), outcome.score.adequate))
     psg, covered = summary.get("psg"), "that both cover"
+    psg_rdi = psg["rdi_per_h"] if psg else None
     less_time = outcome.marked or outcome.window != outcome.timeline.window
     if psg and less_time and (both := outcome.against_psg_per_h):
-        psg, covered = psg | {"rdi_per_h": both[1], "severity": severity(both[1])}, "as reviewed"
-    if psg and psg["rdi_per_h"] is not None:
-        shown["psg"] = psg
-    unsure = any(figures.get("screening") == "inconclusive" for figures in shown.values())
-    names = {
-        "automatic": f"{index_name(summary.get('figures') or outcome.figures)}, automatic",
-        "reviewed": f"{outcome.figures['index_name']} after review",
-        "psg": f"The lab's PSG, in the time {covered}",
-    }
-    highest = max(max(x["rdi_per_h"] or 0, *_ends(x) or (0,)) for x in shown.values())
-    scale = _Scale((WIDTH_PT + 14) / len(shown) - 26, max(60.0, 1.1 * highest), not unsure)
-    return [_card(id, names[id], figures, unsure, scale) for id, figures in shown.items()]
+        psg_rdi, covered = both[1], "as reviewed"
+
+    shown = [fields for _, _, fields, _ in ours]
+    unsure = any(fields.get("screening") == "inconclusive" for fields in shown)
+    values = [x for fields in shown for x in (fields["rdi_per_h"], *(_ends(fields) or ()))]
+    highest = max(x or 0 for x in (*values, psg_rdi))
+    count = len(shown) + (psg_rdi is not None)
+    scale = _Scale((WIDTH_PT + 14) / count - 26, max(60.0, 1.1 * highest), not unsure)
+    cards = [_our_card(*card, unsure, scale) for card in ours]
+    if psg and psg_rdi is not None:
+        grade = f"{severity(psg_rdi)} by the PSG" if unsure else f"{severity(psg_rdi)}"
+        name, chart = f"The lab's PSG, in the time {covered}", scale.chart(psg_rdi, None)
+        cards.append(Card(name, f"{psg_rdi}", grade, _per_hour(psg["rdi_basis"]), chart, "psg"))
+    return cards
 
 
-def is_adequate(outcome: Outcome) -> bool:
-    times_s = outcome.figures["monitoring_time_s"], outcome.figures["sleep_time_s"]
-    return Index(outcome.rdi_per_h, None, *times_s).adequate
-
-
-def _card(id: str, name: str, figures: Mapping[str, Any], unsure: bool, scale: _Scale) -> Card:
-    if (rdi := figures["rdi_per_h"]) is None:
+def _our_card(
+    id: str, name: str, fields: IndexFields, adequate: bool, unsure: bool, scale: _Scale
+) -> Card:
+    if (rdi := fields["rdi_per_h"]) is None:
         return Card(name, "No RDI", detail="This does not mean that there is no apnea.", id=id)
-    grade, verdict = figures["severity"], figures.get("screening")
-    if id == "psg":
-        grade += " by the PSG" * unsure
-    elif unsure and verdict != "inconclusive" and grade in SEVERITIES[:2]:
+    result = fields.get("screening")
+    grade = graded(fields["severity"], result)
+    if unsure and result != "inconclusive" and fields["severity"] in SEVERITIES[:2]:
         grade = ""
-    else:
-        grade = graded(grade, verdict)
-    detail, ends = f"events per hour of {figures['rdi_basis'].replace('_', ' ')}", _ends(figures)
-    if id != "psg" and not figures["adequate"]:
+    detail, ends = _per_hour(fields["rdi_basis"]), _ends(fields)
+    if not adequate:
         detail += ", from too little of the night"
-    if interval := figures.get("rdi_interval_per_h"):
+    if interval := fields.get("rdi_interval_per_h"):
         detail += f"; a scorer finds {scorers_index(interval)}"
     elif ends:
         detail += "; range {} to {}".format(*ends)
     return Card(name, f"{rdi}", grade, detail, scale.chart(rdi, ends), id)
 
 
-def _ends(figures: Mapping[str, Any]) -> list[float] | None:
-    return figures.get("rdi_interval_per_h") or figures.get("rdi_range_per_h")
+def _per_hour(basis: str) -> str:
+    return f"events per hour of {basis.replace('_', ' ')}"
+
+
+def _ends(fields: IndexFields) -> list[float] | None:
+    """Give the interval or, for results of the first release, the range."""
+    return fields.get("rdi_interval_per_h") or fields.get("rdi_range_per_h")

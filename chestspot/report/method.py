@@ -1,8 +1,8 @@
 """The end of a night's report: the method and its limits for these channels, and the settings."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
+from chestspot.documents.summary import Summary
 from chestspot.report.document import Block, Bullets, Columns, Facts, Section, Words
 from chestspot.review.outcome import Outcome
 
@@ -22,7 +22,7 @@ _TIME = (
 )
 
 
-def method_sections(summary: Mapping[str, Any], outcome: Outcome) -> Iterator[Block]:
+def method_sections(summary: Summary, outcome: Outcome) -> Iterator[Block]:
     if sensing := _SENSING.get(outcome.timeline.channels):
         method = Section("Method", [Words(_method(sensing, summary, outcome)), Words(_TIME)])
         yield Columns([[method], [Section("Further limits", [Bullets(list(_limits(summary)))])]])
@@ -30,19 +30,24 @@ def method_sections(summary: Mapping[str, Any], outcome: Outcome) -> Iterator[Bl
     yield Section("Channels and settings", [settings], "settings")
 
 
-def _method(sensing: str, summary: Mapping[str, Any], outcome: Outcome) -> str:
+def _method(sensing: str, summary: Summary, outcome: Outcome) -> str:
     evidence = summary.get("evidence", ())
-    signs = ["its depth", "the breaths after it", *["the heart rate"] * ("heart" in evidence)]
-    signs += ["any desaturation"] * ("oximeter" in evidence)
+    signs = ["its depth", "the breaths after it"]
+    if "heart" in evidence:
+        signs.append("the heart rate")
+    if "oximeter" in evidence:
+        signs.append("any desaturation")
+    choice = f"A model fitted on scored nights weighs {', '.join(signs)} and its neighbours."
+    if name := summary.get("detector_function"):
+        choice = f"The user's own function {name} chooses among such falls."
     return (
         f"{sensing} against the breathing around it, for at least "
-        f"{outcome.timeline.shortest_event_s:g} s. A model fitted on scored nights weighs "
-        f"{', '.join(signs)} and its neighbours. Rules and a principal component analysis (PCA) "
-        "give its type."
+        f"{outcome.timeline.shortest_event_s:g} s. {choice} Rules and a principal component "
+        "analysis (PCA) give its type."
     )
 
 
-def _limits(summary: Mapping[str, Any]) -> Iterator[str]:
+def _limits(summary: Summary) -> Iterator[str]:
     if "oximeter" in summary.get("evidence", ()):
         yield "There is no EEG. Hypopneas that end in an arousal alone are often missed."
     else:
@@ -53,17 +58,17 @@ def _limits(summary: Mapping[str, Any]) -> Iterator[str]:
     yield "The thresholds are for adults."
 
 
-def _settings(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _settings(summary: Summary) -> Iterator[tuple[str, str]]:
     recording = summary["recording"]
     for channel in recording["channels"]:
         role = "Sound" if channel["role"] == "sound" else "Bending"
-        yield role, "channel {number}, {name}, {rate_hz:g} Hz".format(**channel)
+        yield role, f"channel {channel['number']}, {channel['name']}, {channel['rate_hz']:g} Hz"
     if oximetry := summary.get("oximetry"):
         yield "Oximeter", oximetry["source"]
     if others := recording.get("other_files"):
         yield "Also read", ", ".join(others)
-    detector, typing = summary.get("detector_model", "rules"), summary["typing_model"]
-    models = f"detector: {detector}; typing model: {typing}"
+    detector = summary.get("detector_function") or summary.get("detector_model", "rules")
+    models = f"detector: {detector}; typing model: {summary['typing_model']}"
     yield "Analysis", f"chestspot {summary['chestspot_version']}; {models}"
     for table, values in summary["settings"].items():
         yield table.capitalize(), ", ".join(f"{name}\u00a0{x}" for name, x in values.items())

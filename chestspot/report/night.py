@@ -6,6 +6,7 @@ from itertools import zip_longest
 from acquisition.night.blanking import blanked
 from acquisition.recording import Marker
 from acquisition.text.decoding import printable
+from chestspot.documents.summary import Summary
 from chestspot.report.close_ups import close_up, longest_events
 from chestspot.report.document import (
     Block,
@@ -18,7 +19,7 @@ from chestspot.report.document import (
     Section,
     Words,
 )
-from chestspot.report.first_page import Summary, first_page
+from chestspot.report.first_page import first_page
 from chestspot.report.method import method_sections
 from chestspot.report.overview import overview_chart
 from chestspot.report.patterns import patterns
@@ -72,7 +73,7 @@ def _night(outcome: Outcome, markers: Sequence[Marker]) -> Section:
         "The darker a row of breaths, the more of the time is in that class.": "Breaths" in titles,
         "The heart's pattern is the chance that its rate cycles as in apnea; a minute over the "
         "dotted line counts.": "pattern" in titles,
-        "Events in wake are drawn, and are not in the index.": outcome.coverage.hypnogram,
+        "Events in wake are drawn, and are not in the index.": outcome.score.coverage.hypnogram,
         "The plots show the events after review.": outcome.edits,
     }
     caption = " ".join(text for text, applies in notes.items() if applies)
@@ -101,7 +102,7 @@ def _close_ups(outcome: Outcome, signals: Signals) -> Iterator[Section]:
             title += f" at {clock.text(event.onset_s)}"
             basis = f"{event.decision} in review"
             if not event.decision:
-                basis = f"confidence {event.confidence:.2f}"
+                basis = f"confidence {event.probability:.2f}"
             plots.append(Plot(chart, "The signals around this event", title=title, aside=basis))
     meanings = {
         "sound": "P is the power of the sound from 0.1 to 2 kHz.",
@@ -122,7 +123,8 @@ def _in_pairs(title: str, plots: Sequence[Plot], *after: Block) -> Iterator[Sect
 def _agreement(summary: Summary) -> Iterator[Section]:
     if psg := summary.get("psg"):
         facts = Facts([("Scoring", psg["file"]), *comparison_rows(psg)], name_share=0.26)
-        confusion = [Grid(confusion_rows(psg["confusion"]))] if psg["matched"] else []
+        counts = psg["confusion"]
+        confusion = [Grid(confusion_rows(counts))] if counts and psg["matched"] else []
         title = "Agreement of the automatic events with the PSG"
         yield Section(title, [Columns([[facts], confusion]) if confusion else facts], "agreement")
 

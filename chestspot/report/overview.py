@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from acquisition.recording import Floats, Marker
-from apnea.events import EVENT_TYPES
+from apnea.candidates import EVENT_TYPES, Candidate
 from apnea.psg.scoring import ScoredEvent
-from apnea.screening.cvhr import Cvhr
+from apnea.screening.cvhr import CYCLING_PROBABILITY, Cvhr
 from apnea.screening.hypnogram import Hypnogram
 from apnea.spans import Span
 from cardiorespiratory.numerics.series import runs
@@ -28,7 +28,7 @@ from chestspot.report.charts.model import (
     rule,
     scale,
 )
-from chestspot.results.timeline.model import Finding, Timeline
+from chestspot.results.timeline.model import Timeline
 from chestspot.review.outcome import Outcome
 from chestspot.style.clock import Clock
 from chestspot.style.palette import (
@@ -62,13 +62,13 @@ def overview(outcome: Outcome) -> "Figure":
 
 def overview_chart(outcome: Outcome, markers: Sequence[Marker] = ()) -> Chart:
     """A lane without data is left out. Markers are numbered from 1."""
-    timeline, lab, witnesses = outcome.timeline, outcome.timeline.lab, outcome.timeline.witnesses
+    timeline, lab, evidence = outcome.timeline, outcome.timeline.lab, outcome.timeline.evidence
     whole_s, window = (0.0, timeline.duration_s), outcome.window
     unusable = [*timeline.unusable, *outcome.marked]
     outside = [Span(0, window.first_s), Span(window.last_s, timeline.duration_s)]
     outside = [span for span in outside if span.duration_s > 0]
     periodic = [Span(*x) for x in outcome.figures["periodic_breathing"]["episodes_s"] or ()]
-    found = [x for x in outcome.findings if x.counted]
+    found = outcome.candidates.events
     lanes = [
         _markers(markers, timeline.duration_s),
         _events("Events", found, EVENT_TYPES) if found or outcome.rdi_per_h is not None else None,
@@ -78,8 +78,8 @@ def overview_chart(outcome: Outcome, markers: Sequence[Marker] = ()) -> Chart:
         else None,
         _hypnogram(lab.hypnogram) if lab and lab.hypnogram else None,
         _breaths(timeline),
-        _saturation(witnesses.oximetry.percent) if witnesses and witnesses.oximetry else None,
-        _pattern(witnesses.heart) if witnesses else None,
+        _saturation(evidence.oximetry.percent) if evidence and evidence.oximetry else None,
+        _cvhr(evidence.cvhr) if evidence else None,
         *(
             trace(title, _TRACE_PT, *cell_means(timeline.series[name], _CELLS), least_span)
             for title, (name, least_span) in _SERIES.items()
@@ -92,13 +92,13 @@ def overview_chart(outcome: Outcome, markers: Sequence[Marker] = ()) -> Chart:
 
 
 def breath_rows(timeline: Timeline) -> dict[str, str]:
-    """None is called normal, which reads as a finding, or claims what the channels cannot tell."""
+    """None is called normal, which reads as a finding, or claims what the channels cannot show."""
     if "sound" in timeline.channels:
         return BREATH_NAMES | {"NB": "without snoring", "BH": "pauses"}
     return {"NB": "chest moves", "BH": "chest hardly moves"}
 
 
-def _events(title: str, events: Sequence[Finding | ScoredEvent], order: Sequence[str]) -> Lane:
+def _events(title: str, events: Sequence[Candidate | ScoredEvent], order: Sequence[str]) -> Lane:
     """Only the types that occur: an empty row would say that its type had been ruled out."""
     kinds = [kind for kind in order if any(event.type == kind for event in events)]
     marks = [
@@ -137,12 +137,12 @@ def _saturation(percent: Floats) -> Lane | None:
     return replace(lane, y=y).plus(rule((0, len(percent)), (90, 90), MUTED, dotted=True))
 
 
-def _pattern(heart: Cvhr) -> Lane | None:
-    if heart.obstacle:
+def _cvhr(cvhr: Cvhr) -> Lane | None:
+    if cvhr.obstacle:
         return None
-    judged = np.flatnonzero(np.isfinite(heart.probability))
-    minutes = boxes(60.0 * judged, 60.0 * judged + 60, 0, heart.probability[judged])
-    limit = rule((0, 60 * len(heart.probability)), (0.5, 0.5), MUTED, dotted=True)
+    judged = np.flatnonzero(np.isfinite(cvhr.probability))
+    minutes = boxes(60.0 * judged, 60.0 * judged + 60, 0, cvhr.probability[judged])
+    limit = rule((0, 60 * len(cvhr.probability)), (CYCLING_PROBABILITY,) * 2, MUTED, dotted=True)
     y = Axis(0, 1.1, [(0, "0"), (1, "1")])
     return Lane("Heart's pattern", 24, y, [Shapes(minutes, ACCENT), limit])
 

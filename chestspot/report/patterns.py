@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.recording import Floats
-from apnea.events import EVENT_TYPES
-from apnea.screening.coverage import Coverage
+from apnea.candidates import EVENT_TYPES, Candidate
 from chestspot.report.charts.model import (
     HALF_PT,
     TEXT_PT,
@@ -26,7 +25,6 @@ from chestspot.report.charts.model import (
 )
 from chestspot.report.document import Plot
 from chestspot.report.overview import breath_rows
-from chestspot.results.timeline.model import Finding
 from chestspot.review.outcome import Outcome
 from chestspot.style.palette import ACCENT, EVENT_COLOURS, EVENT_MARKERS, MUTED
 from chestspot.style.wording import duration
@@ -55,7 +53,7 @@ def patterns(outcome: Outcome) -> list[Plot]:
     return list(filter(None, (heart, _breathing(outcome), _durations(by_type), _plane(by_type))))
 
 
-def heart_responses(events: list[Finding], bpm: Floats) -> Floats:
+def heart_responses(events: list[Candidate], bpm: Floats) -> Floats:
     """A row for each event: the rate around its end, less its mean up to there.
 
     An event with a rate for under four fifths of that minute is left out.
@@ -67,7 +65,7 @@ def heart_responses(events: list[Finding], bpm: Floats) -> Floats:
     return around - np.nanmean(around[:, _LAGS_S <= 0], axis=1, keepdims=True)
 
 
-def _heart_response(events: list[Finding], bpm: Floats) -> Plot | None:
+def _heart_response(events: list[Candidate], bpm: Floats) -> Plot | None:
     changes = heart_responses(events, bpm)
     counts = np.isfinite(changes).sum(axis=0)
     if (known := counts >= _LEAST_EVENTS).sum() < 2:
@@ -92,9 +90,8 @@ def _breathing(outcome: Outcome) -> Plot | None:
     timeline, names = outcome.timeline, breath_rows(outcome.timeline)
     if not outcome.figures["snoring_s"] or outcome.rdi_per_h is None:
         return None
-    window = outcome.window
-    monitored = Coverage(window.first_s, window.last_s, outcome.coverage.unusable_s, None)
-    times_s = np.array([monitored.valid_s(timeline.breaths_s[name]).sum() for name in names])
+    monitored = outcome.score.time.monitoring()
+    times_s = np.array([monitored.usable_s(timeline.breaths_s[name]).sum() for name in names])
     places, last = np.arange(len(names), dtype=float), 1.5 * max(1, times_s.max() / 60)
     marks: list[Mark] = [
         Shapes(boxes(0 * places, times_s / 60, places - 0.3, places + 0.3), ACCENT)
@@ -105,7 +102,7 @@ def _breathing(outcome: Outcome) -> Plot | None:
     return _plot(_Frame("Snoring and other breathing", *axes, "Minutes", left_pt=72), marks)
 
 
-def _durations(by_type: dict[str, list[Finding]]) -> Plot | None:
+def _durations(by_type: dict[str, list[Candidate]]) -> Plot | None:
     lengths_s = [[event.duration_s for event in events] for events in by_type.values()]
     if sum(map(len, lengths_s)) < _LEAST_EVENTS:
         return None
@@ -122,12 +119,12 @@ def _durations(by_type: dict[str, list[Finding]]) -> Plot | None:
     return _plot(_Frame("Length of events", *axes, "Seconds", "Events"), marks, kinds=[*by_type])
 
 
-def _plane(by_type: dict[str, list[Finding]]) -> Plot | None:
-    """It is about telling types of apnea apart, so it needs two types that were told."""
+def _plane(by_type: dict[str, list[Candidate]]) -> Plot | None:
+    """It is about telling types of apnea apart, so it needs two types besides unclassified."""
     placed = {
         kind: np.array(points)
         for kind, events in by_type.items()
-        if (points := [event.plane for event in events if len(event.plane) == 2])
+        if (points := [event.pca_scores for event in events if len(event.pca_scores) == 2])
     }
     if len(placed.keys() - {"unclassified"}) < 2:
         return None

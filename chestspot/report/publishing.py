@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
+from chestspot.documents.summary import Summary
 from chestspot.results.excerpt import Signals
 from chestspot.results.night import NightFiles, Options, analyze_night
 from chestspot.results.result import PDF, REPORT, NightResult
@@ -32,7 +32,7 @@ def analyze_into(
     )
 
 
-def reporter(summary: dict[str, Any], signals: Signals, paper: Paper | None = None) -> Reporter:
+def reporter(summary: Summary, signals: Signals, paper: Paper | None = None) -> Reporter:
     """With `paper`, it gives the PDF too."""
 
     def report(outcome: Outcome) -> dict[str, bytes]:

@@ -6,8 +6,7 @@ from datetime import datetime
 import edfio
 
 from acquisition.formats.edf.header import EDF_YEARS
-from apnea.events import Event
-from chestspot.results.timeline.model import Finding
+from apnea.candidates import Candidate
 
 _STANDARD_TEXTS = {
     "obstructive": "Obstructive apnea",
@@ -19,7 +18,7 @@ _STANDARD_TEXTS = {
 """As EDF+ spells them."""
 
 
-def events_edf(events: Iterable[Event | Finding], start: datetime | None) -> bytes:
+def events_edf(events: Iterable[Candidate], start: datetime | None) -> bytes:
     # An iterator, because edfio refuses an empty list, and a night may have no event.
     annotations = (
         edfio.EdfAnnotation(round(e.onset_s, 2), round(e.duration_s, 2), _STANDARD_TEXTS[e.type])

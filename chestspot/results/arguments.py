@@ -70,6 +70,19 @@ def progress(given: object) -> None:
         raise refusal("progress", given, "a function that takes the share done")
 
 
+def detector(given: object, model: object) -> None:
+    if given is None:
+        return
+    if not callable(given):
+        wanted = (
+            "a function that takes the candidate table and returns a probability for each row. A "
+            "model's file goes in `detector_model`"
+        )
+        raise refusal("detector", given, wanted)
+    if model is not None:
+        raise ChestspotError("`detector` and `detector_model` would both decide. Pass one of them.")
+
+
 def channel(name: str, given: Any) -> str | int | None:
     if given is None or isinstance(given, str):
         return given

@@ -9,8 +9,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from acquisition.night.channels import ChannelChoice
 from acquisition.recording import Floats, Marker, Recording
+from cardiorespiratory.frames.characteristics import (
+    FRAME_S,
+    PAPER_BANDS_HZ,
+    RATE_HZ,
+    TINY_POWER,
+    WINDOW_SAMPLES,
+)
 from cardiorespiratory.frames.extraction import SoundFramer, frame_count
-from cardiorespiratory.frames.measures import FRAME_S, PAPER_BANDS_HZ, RATE_HZ, TINY_POWER, WINDOW
 from cardiorespiratory.frames.streams import Resampler
 from cardiorespiratory.numerics.series import hann
 from chestspot.style.thinning import envelope, zigzag
@@ -45,7 +51,7 @@ class Excerpt:
 
     def power_db(self) -> Trace:
         """P, as the analysis has it."""
-        if self.duration_s < 2 * WINDOW / RATE_HZ:
+        if self.duration_s < 2 * WINDOW_SAMPLES / RATE_HZ:
             return np.empty(0), np.empty(0)
         framer = SoundFramer(self.rate_hz)
         framer.push(self.samples)

@@ -1,105 +1,112 @@
 """The figures that a home sleep test reports, for the automatic events and for reviewed ones."""
 
-from collections import Counter
-from collections.abc import Sequence
 from statistics import median
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
-from apnea.screening.coverage import Coverage
-from apnea.screening.indices import MIN_VALID_S, rdi_per_h
+from apnea.screening.cvhr import Cvhr
+from apnea.screening.indices import rdi_per_h
 from apnea.screening.periodic_breathing import (
-    BLOCKED,
     LEAST_MONITORED_S,
     LEAST_PER_H,
+    OBSTRUCTED_TYPES,
     find_episodes,
 )
-from apnea.screening.window import Window
+from apnea.screening.score import Score
 from cardiorespiratory.numerics.series import Mask, known_quantile
 from cardiorespiratory.numerics.spans import inside
+from chestspot.documents.summary import CvhrFigures, Figures, PeriodicBreathing, ScreeningFields
 from chestspot.results.encoding import rounded
-from chestspot.results.timeline.model import Finding, Timeline
+from chestspot.results.timeline.model import Timeline
 
 _HELD_S = 11
 """A lowest or highest heart rate is the median of so long, so that no missed beat makes one."""
 _FEWEST_S = 5  # half of the shortest signal that gives a rate
-_APNEAS = ("obstructive", "central", "mixed", "unclassified")
 
 
-def standard_figures(
-    timeline: Timeline, window: Window, coverage: Coverage, events: Sequence[Finding]
-) -> dict[str, Any]:
-    """`events` are those in the index, and `coverage` is the time in which they count."""
-    monitored = Coverage(window.first_s, window.last_s, coverage.unusable_s, None)
-    seconds = np.arange(len(timeline.series["heart_bpm"]), dtype=float)
-    valid = window.holds(seconds) & ~inside(seconds, coverage.unusable_s)
-    basis_s = 0.0 if timeline.triggered else coverage.time_s()
-    return {
-        "index_name": "AHI" if coverage.hypnogram else "REI",
-        "recording_time_s": round(timeline.duration_s, 1),
-        "window_time_s": round(window.duration_s, 1),
-        "monitoring_time_s": round(monitored.time_s(), 1),
-        "sleep_time_s": round(coverage.time_s(), 1) if coverage.hypnogram else None,
-        **_indices(timeline, events, basis_s),
-        **_rates(timeline, window, valid),
-        **_snoring(timeline, monitored, valid),
-        "hypopnea_rule": _hypopnea_rule(timeline),
-        "periodic_breathing": _periodic(timeline, events, basis_s, monitored.time_s()),
-    }
+def standard_figures(timeline: Timeline, score: Score) -> Figures:
+    """Gather the times, the indices, the rates and the snoring of a scored night."""
+    window, bpm = score.time.window, timeline.series["heart_bpm"]
+    seconds = np.arange(len(bpm), dtype=float)
+    monitored = window.holds(seconds) & ~inside(seconds, score.coverage.unusable_s)
+    held_bpm = _held_heart_rates(bpm, monitored)
+    snoring_s, snoring_share = _snoring(timeline, score, monitored)
+    return Figures(
+        index_name="AHI" if score.coverage.hypnogram else "REI",
+        recording_time_s=round(timeline.duration_s, 1),
+        window_time_s=round(window.duration_s, 1),
+        monitoring_time_s=round(score.monitoring_s, 1),
+        sleep_time_s=rounded(score.sleep_s, 1),
+        apnea_index_per_h=score.apnea_index_per_h,
+        hypopnea_index_per_h=score.by_type_per_h["hypopnea"],
+        obstructive_index_per_h=score.by_type_per_h["obstructive"],
+        central_index_per_h=score.by_type_per_h["central"],
+        mixed_index_per_h=score.by_type_per_h["mixed"],
+        unclassified_index_per_h=score.by_type_per_h["unclassified"],
+        heart_rate_median_bpm=typical_rate(window.part(bpm)),
+        heart_rate_lowest_bpm=rounded(held_bpm.min(), 1) if len(held_bpm) else None,
+        heart_rate_highest_bpm=rounded(held_bpm.max(), 1) if len(held_bpm) else None,
+        respiratory_rate_per_min=typical_rate(window.part(timeline.series["breaths_per_min"])),
+        snoring_s=snoring_s,
+        snoring_share=snoring_share,
+        hypopnea_rule=_hypopnea_rule(timeline),
+        periodic_breathing=_periodic_breathing(timeline, score),
+    )
 
 
-def _indices(timeline: Timeline, events: Sequence[Finding], basis_s: float) -> dict[str, Any]:
-    """None of a type is no finding where the channels, or an unclassified apnea, may hide one."""
-    counts = Counter(event.type for event in events)
-    told = {"hypopnea", "unclassified", *(() if counts["unclassified"] else timeline.told_types)}
-    return {
-        "apnea_index_per_h": rdi_per_h(sum(counts[kind] for kind in _APNEAS), basis_s),
-        **{
-            f"{kind}_index_per_h": rdi_per_h(counts[kind], basis_s)
-            if counts[kind] or kind in told
-            else None
-            for kind in ("hypopnea", *_APNEAS)
-        },
-    }
+def screening_fields(score: Score) -> ScreeningFields:
+    """Give the screening result and the interval, or nothing if the score has none."""
+    if not (screening := score.screening):
+        return ScreeningFields()
+    return ScreeningFields(
+        screening=screening.result,
+        screening_reasons=screening.reasons,
+        screening_advice=screening.advice,
+        rdi_interval_per_h=screening.interval_per_h,
+    )
+
+
+def cvhr_figures(cvhr: Cvhr) -> CvhrFigures:
+    """Give the share of minutes with CVHR, and what it suggests."""
+    return CvhrFigures(
+        share=cvhr.share,
+        suggests_apnea=cvhr.suggests_apnea,
+        judged_minutes=None if cvhr.obstacle else cvhr.judged_minutes,
+    )
 
 
 def typical_rate(per_second: Floats) -> float | None:
-    """The median, unless the rate is known for only a moment."""
+    """Take the median of a rate, unless it is known for only a moment."""
     enough = np.isfinite(per_second).sum() >= _FEWEST_S
     return rounded(known_quantile(per_second), 1) if enough else None
 
 
-def _rates(timeline: Timeline, window: Window, valid: Mask) -> dict[str, float | None]:
-    bpm = timeline.series["heart_bpm"]
-    whole = ndimage.minimum_filter1d(valid & np.isfinite(bpm), _HELD_S, mode="constant")
-    held: Floats = ndimage.median_filter(np.nan_to_num(bpm), _HELD_S)[whole]
-    breathing = window.part(timeline.series["breaths_per_min"])
-    return {
-        "heart_rate_median_bpm": typical_rate(window.part(bpm)),
-        "heart_rate_lowest_bpm": rounded(held.min(), 1) if len(held) else None,
-        "heart_rate_highest_bpm": rounded(held.max(), 1) if len(held) else None,
-        "respiratory_rate_per_min": typical_rate(breathing),
-    }
+def _held_heart_rates(bpm: Floats, monitored: Mask) -> Floats:
+    """List the running medians of the heart rate, wherever their whole window is known."""
+    whole = ndimage.minimum_filter1d(monitored & np.isfinite(bpm), _HELD_S, mode="constant")
+    return ndimage.median_filter(np.nan_to_num(bpm), _HELD_S)[whole]
 
 
-def _snoring(timeline: Timeline, monitored: Coverage, valid: Mask) -> dict[str, float | None]:
-    """The share is of the monitoring time in which the microphone worked."""
-    heard = valid & np.isfinite(timeline.series["level_db"])
-    if not heard.any() or not any(map(len, timeline.breaths_s.values())):
-        return {"snoring_s": None, "snoring_share": None}
+def _snoring(
+    timeline: Timeline, score: Score, monitored: Mask
+) -> tuple[float | None, float | None]:
+    """Measure the snoring time, and its share of the monitoring time with usable sound."""
+    with_sound = monitored & np.isfinite(timeline.series["level_db"])
+    if not with_sound.any() or not any(map(len, timeline.breaths_s.values())):
+        return None, None
     snores_s = np.concatenate([timeline.breaths_s[name] for name in ("NS", "OS")])
-    snoring_s = float(monitored.valid_s(snores_s).sum())
-    share = None if timeline.triggered else round(min(1.0, snoring_s / int(heard.sum())), 3)
-    return {"snoring_s": round(snoring_s, 1), "snoring_share": share}
+    snoring_s = float(score.time.monitoring().usable_s(snores_s).sum())
+    share = None if timeline.triggered else round(min(1.0, snoring_s / int(with_sound.sum())), 3)
+    return round(snoring_s, 1), share
 
 
 def _hypopnea_rule(timeline: Timeline) -> str:
+    """State what was taken for a hypopnea, as the AASM asks of every report."""
     signs = {"sound": "breath sound", "bend": "chest movement"}
     seen = " and ".join(signs[name] for name in timeline.channels) or "breathing"
-    oximetry = timeline.witnesses and timeline.witnesses.oximetry
+    oximetry = timeline.evidence and timeline.evidence.oximetry
     oxygen = "No oximeter and no EEG were used"
     if oximetry and oximetry.valid_s:
         oxygen = "A desaturation speaks for it and is not required; no EEG was used"
@@ -109,33 +116,31 @@ def _hypopnea_rule(timeline: Timeline) -> str:
     )
 
 
-def _periodic(
-    timeline: Timeline, events: Sequence[Finding], basis_s: float, monitored_s: float
-) -> dict[str, Any]:
-    names = (
-        "time_s",
-        "share",
-        "cycle_s",
-        "episodes_s",
-        "events_per_h",
-        "cheyne_stokes",
-        "typed_obstructive",
-    )
-    if basis_s < MIN_VALID_S:
-        return dict.fromkeys(names)
-    episodes = find_episodes(events, timeline.series["ventilation"])
+def _periodic_breathing(timeline: Timeline, score: Score) -> PeriodicBreathing:
+    """Sum up the episodes of periodic breathing among the events that count."""
+    if score.rdi_per_h is None:
+        return PeriodicBreathing(
+            time_s=None,
+            share=None,
+            cycle_s=None,
+            episodes_s=None,
+            events_per_h=None,
+            cheyne_stokes=None,
+            typed_obstructive=None,
+        )
+    episodes = find_episodes(score.events, timeline.series["ventilation"])
     time_s = sum(episode.end_s - episode.onset_s for episode in episodes)
     cycles_s = [cycle_s for episode in episodes for cycle_s in episode.cycles_s]
-    per_h = rdi_per_h(sum(episode.events for episode in episodes), basis_s) or 0.0
-    values = (
-        rounded(time_s, 1),
-        rounded(min(1.0, time_s / monitored_s), 3),
-        rounded(median(cycles_s), 1) if cycles_s else None,
-        [[round(episode.onset_s, 1), round(episode.end_s, 1)] for episode in episodes],
-        per_h,
-        per_h >= LEAST_PER_H if monitored_s >= LEAST_MONITORED_S else None,
-        sum(
-            x.onset_s <= e.onset_s < x.end_s for x in episodes for e in events if e.type in BLOCKED
+    per_h = rdi_per_h(sum(episode.events for episode in episodes), score.coverage.time_s()) or 0.0
+    obstructed = [event for event in score.events if event.type in OBSTRUCTED_TYPES]
+    return PeriodicBreathing(
+        time_s=rounded(time_s, 1),
+        share=rounded(min(1.0, time_s / score.monitoring_s), 3),
+        cycle_s=rounded(median(cycles_s), 1) if cycles_s else None,
+        episodes_s=[[round(episode.onset_s, 1), round(episode.end_s, 1)] for episode in episodes],
+        events_per_h=per_h,
+        cheyne_stokes=per_h >= LEAST_PER_H if score.monitoring_s >= LEAST_MONITORED_S else None,
+        typed_obstructive=sum(
+            x.onset_s <= e.onset_s < x.end_s for x in episodes for e in obstructed
         ),
     )
-    return dict(zip(names, values, strict=True))

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -10,20 +10,20 @@ from acquisition.errors import ChestspotError
 from acquisition.night.channels import ChannelChoice, choose_spo2, list_channels
 from acquisition.night.opening import open_night
 from acquisition.recording import Marker, Recording
-from acquisition.text.decoding import FilePath
-from apnea.analysis import Analysis, analyze_recording
-from apnea.detection.model import DetectorModel, load_detector, shipped_detector
+from acquisition.text.decoding import FilePath, printable
+from apnea.analysis import Analysis, Models, analyze_physiology, analyze_recording
+from apnea.detection.model_file import load_detector, shipped_detector
 from apnea.learning.validation import Validation, validations_of
 from apnea.psg.alignment import Alignment, align, check_offset
-from apnea.psg.comparison import Comparison, shared_coverage
-from apnea.psg.oximeter import Readings, channel_readings, read_oximeter
+from apnea.psg.comparison import Comparison
+from apnea.psg.oximeter import channel_readings, read_oximeter
 from apnea.psg.reading import read_hypnogram, read_scoring
 from apnea.psg.scoring import Scoring
 from apnea.psg.vocabulary import Vocabulary, load_vocabulary
+from apnea.screening.score import Score, score
 from apnea.settings import Settings, load_settings
 from apnea.typing.model_file import load_model, shipped_model
-from apnea.typing.pca import TypingModel
-from chestspot.results.oximeter import Oximeter, own_oximeter, place_oximeter
+from chestspot.results.oximeter import Oximeter, place_oximeter
 from chestspot.results.window import Moment, choose_window
 
 TRIGGERED = (
@@ -37,6 +37,7 @@ class NightFiles:
     """What belongs to one night."""
 
     recording: Path
+    _: KW_ONLY
     sound: str | int | None = None
     bend: str | int | None = None
     psg: Path | None = None
@@ -70,28 +71,38 @@ class NightFiles:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
     """What is the same for every night of a study."""
 
     settings: Settings
     vocabulary: Vocabulary
-    model: TypingModel
-    model_name: str
+    models: Models
+    typing_model_name: str
     reras: bool
-    detector: DetectorModel
     sources: dict[str, tuple[str, bytes]] = field(default_factory=dict)
     """The name and content of the vocabulary and of each model that the user gave."""
     validations: tuple[Validation, ...] = ()
 
+    @property
+    def detector_function(self) -> str | None:
+        """The name of the user's own detector, if one is given."""
+        if (detector := self.models.detector) is None:
+            return None
+        return printable(str(getattr(detector, "__qualname__", type(detector).__name__)))
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Night:
+    """An analysed night, with what it was analysed from."""
+
     files: NightFiles
     options: Options
     recording: Recording
     choice: ChannelChoice
     analysis: Analysis
+    score: Score
+    """That of the analysis or, with a hypnogram, the score per hour of sleep."""
     comparison: Comparison | None
     """With a scoring, or with a hypnogram alone."""
     oximeter: Oximeter | None = None
@@ -116,6 +127,7 @@ def load_options(
     reras: bool = False,
     detector_model: FilePath | None = None,
 ) -> Options:
+    """Read the settings, the vocabulary and the models. What is not given is the default."""
     chosen = Settings() if settings is None else load_settings(settings)
     words = load_vocabulary(vocabulary)
     typing = shipped_model() if typing_model is None else load_model(typing_model)
@@ -128,9 +140,15 @@ def load_options(
             "labels.toml",
             "\n".join(["[labels]", *lines]).encode(errors="replace"),
         )
-    name = "shipped" if typing_model is None else Path(typing_model).name
-    validations = validations_of(typing=typing_model, detector=detector_model)
-    return Options(chosen, words, typing, name, reras, detector, sources, validations)
+    return Options(
+        settings=chosen,
+        vocabulary=words,
+        models=Models(detector_model=detector, typing_model=typing),
+        typing_model_name="shipped" if typing_model is None else Path(typing_model).name,
+        reras=reras,
+        sources=sources,
+        validations=validations_of(typing=typing_model, detector=detector_model),
+    )
 
 
 def analyze_night(
@@ -139,46 +157,74 @@ def analyze_night(
     progress: Callable[[float], None] | None = None,
     opened: tuple[Recording, ChannelChoice] | None = None,
 ) -> Night:
-    """`opened` stands in for the recording that `files` names."""
+    """Read a night's files, analyse it, and compare it with the lab's scoring if there is one.
+
+    `opened` stands in for the recording that `files` names.
+    """
     recording, choice = opened or files.open()
     scoring = _read_lab_files(files, options.vocabulary, recording.start)
     if scoring and recording.triggered:
         raise ChestspotError(f"{recording.path} cannot be set against a scoring. {TRIGGERED}")
-    readings = _read_oximeter(files, recording, choice)
+    oximeter = _read_oximeter(files, recording, choice)
     markers = recording.markers()
     window, warnings = choose_window(recording, markers, files.window, options.vocabulary)
-    analysis = analyze_recording(
-        recording, choice, options.settings, options.model, options.detector, progress=progress
-    )
-    analysis = replace(analysis, limits=window)
+    settings, models, duration_s = options.settings, options.models, recording.duration_s
 
-    def aligned(scoring: Scoring) -> Alignment:
-        return align(
-            scoring, analysis.all_events, recording.start, recording.duration_s, files.offset_s
+    def aligned(scoring: Scoring, analysis: Analysis) -> Alignment:
+        events = analysis.candidates.events
+        return align(scoring, events, recording.start, duration_s, files.offset_s)
+
+    if scoring and oximeter and oximeter.clock == "psg":
+        # The oximeter shares the PSG's clock, whose error only the chest sensor's events can show.
+        fitted = replace(models, detector=None)
+        chest_only = analyze_recording(
+            recording, choice, settings, models=fitted, progress=progress
+        )
+        psg_ahead_s = aligned(scoring, chest_only).offset_s or 0
+        oximeter = replace(oximeter, first_s=oximeter.first_s - psg_ahead_s)
+        spo2 = oximeter.readings.placed(oximeter.first_s, duration_s)
+        analysis = analyze_physiology(
+            chest_only.physiology, settings, spo2_percent=spo2, window=window, models=models
+        )
+    else:
+        analysis = analyze_recording(
+            recording,
+            choice,
+            settings,
+            spo2_percent=oximeter.readings.placed(oximeter.first_s, duration_s)
+            if oximeter
+            else None,
+            window=window,
+            models=models,
+            progress=progress,
         )
 
-    oximeter = comparison = None
-    if readings and files.spo2_file:
-        first_s = files.spo2_offset_s
-        ahead_s = aligned(scoring).offset_s if scoring and first_s is None else None
-        oximeter = place_oximeter(readings, recording, analysis, first_s, ahead_s)
-    elif readings:
-        oximeter = own_oximeter(readings, recording, window)
-    if oximeter:
-        analysis = replace(analysis, oximetry=oximeter.oximetry)
+    night_score, comparison = analysis.score, None
     if scoring:
-        alignment = aligned(scoring)
-        coverage = shared_coverage(alignment.scoring, recording.duration_s, analysis.all_unusable)
-        coverage = coverage.within(window)
-        comparison = Comparison(alignment, coverage, analysis.events, options.reras)
+        alignment = aligned(scoring, analysis)
+        placed = alignment.scoring
+        time = replace(analysis.time, scored=placed.span_in(duration_s), hypnogram=placed.hypnogram)
+        night_score = score(analysis.candidates, time, analysis.evidence)
+        shared_score = score(analysis.candidates, time.shared_with_lab())
+        comparison = Comparison(alignment, shared_score, options.reras)
     return Night(
-        files, options, recording, choice, analysis, comparison, oximeter, tuple(warnings), markers
+        files=files,
+        options=options,
+        recording=recording,
+        choice=choice,
+        analysis=analysis,
+        score=night_score,
+        comparison=comparison,
+        oximeter=oximeter,
+        warnings=tuple(warnings),
+        markers=markers,
     )
 
 
 def _read_oximeter(
     files: NightFiles, recording: Recording, choice: ChannelChoice
-) -> Readings | None:
+) -> Oximeter | None:
+    """Read the oximeter that was asked for: from a file of its own, or from the recording."""
     if files.spo2_offset_s is not None and not (files.spo2_file and abs(files.spo2_offset_s) < 1e9):
         raise ChestspotError(
             "--spo2-offset is the seconds by which the file of --spo2-file starts later, such as "
@@ -187,7 +233,8 @@ def _read_oximeter(
     if str(files.spo2).casefold() == "none" and files.spo2 is not None:
         return None
     if files.spo2_file:
-        return read_oximeter(files.spo2_file, files.spo2)
+        readings = read_oximeter(files.spo2_file, files.spo2)
+        return place_oximeter(readings, recording, files.spo2_offset_s)
     if files.spo2 is None:
         return None
     index = choose_spo2(recording, files.spo2)
@@ -196,7 +243,7 @@ def _read_oximeter(
             f"Channel {recording.channels[index].name!r} is taken for --{role}, and is given for "
             f"--spo2. Name another for either, from: {list_channels(recording)}."
         )
-    return channel_readings(recording, index)
+    return Oximeter(channel_readings(recording, index), 0.0, "recording")
 
 
 def _read_lab_files(

@@ -16,6 +16,7 @@ from acquisition.errors import ChestspotError
 from acquisition.text.decoding import read_whole
 from acquisition.text.toml import check_version
 from apnea.settings import Settings, load_settings, settings_from_tables
+from chestspot.documents.recipe import KeptFile, RecipeDocument
 from chestspot.results.encoding import json_bytes
 from chestspot.results.night import NightFiles, Options, load_options
 
@@ -37,7 +38,6 @@ _FLAGS = {
     "post_apnea_model": "--post-apnea-model",
     "obstruction_model": "--obstruction-model",
 }
-_PATHS = ("psg", "hypnogram", "spo2_file", "post_apnea_model", "obstruction_model")
 _BELONGS_TO = {
     "psg": ("offset_s",),
     "spo2_file": ("spo2", "spo2_offset_s"),
@@ -106,21 +106,37 @@ class Recipe:
 
 
 def recipe_bytes(recipe: Recipe, identity: str) -> bytes:
+    """Give the content of the file."""
     files, options = recipe.files, recipe.options
-    return json_bytes(
-        {
-            "format_version": RECIPE_FORMAT_VERSION,
-            "recording": identity,
-            **{name: _resolved(getattr(files, name)) for name in _FLAGS},
-            "window": files.window,
-            "reras": options.reras,
-            "snore_bands": files.snore_bands,
-            "kept": {
-                role: {"name": name, "base64": base64.b64encode(content).decode()}
-                for role, (name, content) in options.sources.items()
-            },
-        }
+
+    def whole(path: Path | None) -> str | None:
+        return str(path.resolve()) if path else None
+
+    document = RecipeDocument(
+        format_version=RECIPE_FORMAT_VERSION,
+        recording=identity,
+        sound=files.sound,
+        bend=files.bend,
+        bend_files=[str(path.resolve()) for path in files.bend_files],
+        bend_offset_s=files.bend_offset_s,
+        rate_hz=files.rate_hz,
+        psg=whole(files.psg),
+        hypnogram=whole(files.hypnogram),
+        offset_s=files.offset_s,
+        spo2=files.spo2,
+        spo2_file=whole(files.spo2_file),
+        spo2_offset_s=files.spo2_offset_s,
+        post_apnea_model=whole(files.post_apnea_model),
+        obstruction_model=whole(files.obstruction_model),
+        window=list(files.window),
+        reras=options.reras,
+        snore_bands=files.snore_bands,
+        kept={
+            role: KeptFile(name=name, base64=base64.b64encode(content).decode())
+            for role, (name, content) in options.sources.items()
+        },
     )
+    return json_bytes(document)
 
 
 def load_recipe(folder: Path, identity: str, recording: Path) -> Recipe | None:
@@ -130,20 +146,11 @@ def load_recipe(folder: Path, identity: str, recording: Path) -> Recipe | None:
         return None
     raw = read_whole(path, limit_mb=50, what="result")
     try:
-        document = json.loads(raw)
+        document: RecipeDocument = json.loads(raw)
         check_version(document["format_version"], RECIPE_FORMAT_VERSION)
         if document["recording"] != identity:
             return None
-        given = {name: document[name] for name in _FLAGS}
-        given |= {name: Path(given[name]) for name in _PATHS if given[name]}
-        given["bend_files"] = tuple(map(Path, given["bend_files"]))
-        first, last = document["window"]
-        snore_bands, reras = bool(document["snore_bands"]), bool(document["reras"])
-        files = NightFiles(recording, window=(first, last), snore_bands=snore_bands, **given)
-        if not all(
-            isinstance(given[x], int | float | None) for x in given if x.endswith(("_s", "_hz"))
-        ):
-            raise TypeError
+        files, reras = _night_files(document, recording), bool(document["reras"])
         sources = {
             role: (Path(kept["name"]).name, base64.b64decode(kept["base64"]))
             for role in _KEPT
@@ -156,6 +163,38 @@ def load_recipe(folder: Path, identity: str, recording: Path) -> Recipe | None:
         raise ChestspotError(
             f"{path} is damaged. Analyse the recording again, with all its options."
         ) from None
+
+
+def _night_files(stored: RecipeDocument, recording: Path) -> NightFiles:
+    """Read the options of one night. It raises TypeError where a number is none."""
+
+    def path(name: str | None) -> Path | None:
+        return Path(name) if name else None
+
+    def number(value: object) -> float | None:
+        if value is None or isinstance(value, int | float):
+            return value
+        raise TypeError
+
+    first, last = stored["window"]
+    return NightFiles(
+        recording,
+        sound=stored["sound"],
+        bend=stored["bend"],
+        bend_files=tuple(map(Path, stored["bend_files"])),
+        bend_offset_s=number(stored["bend_offset_s"]),
+        rate_hz=number(stored["rate_hz"]),
+        psg=path(stored["psg"]),
+        hypnogram=path(stored["hypnogram"]),
+        offset_s=number(stored["offset_s"]),
+        spo2=stored["spo2"],
+        spo2_file=path(stored["spo2_file"]),
+        spo2_offset_s=number(stored["spo2_offset_s"]),
+        post_apnea_model=path(stored["post_apnea_model"]),
+        obstruction_model=path(stored["obstruction_model"]),
+        window=(first, last),
+        snore_bands=bool(stored["snore_bands"]),
+    )
 
 
 def first_release_recipe(folder: Path, files: NightFiles) -> Recipe:

@@ -2,6 +2,7 @@
 
 from chestspot.results import tables
 from chestspot.results.annotations import events_edf
+from chestspot.results.candidates import CANDIDATES, candidates_table
 from chestspot.results.encoding import json_bytes
 from chestspot.results.excerpt import Signals
 from chestspot.results.night import Night
@@ -43,9 +44,11 @@ class NightResult:
     def files(self) -> dict[str, bytes]:
         """The summary is last, so that it vouches for the rest."""
         analysis, compared = self.night.analysis, self.comparison()
+        candidates = candidates_table(analysis.candidates, self.night.score)
         return {
             **({"comparison.csv": tables.as_csv(compared)} if compared else {}),
             **{f"{name}.csv": tables.as_csv(self.table(name)) for name in TABLES},
+            CANDIDATES: tables.as_csv(candidates),
             "events.edf": events_edf(analysis.events, self.night.recording.start),
             SETTINGS: analysis.settings.to_toml().encode(),
             RECIPE: recipe_bytes(self.recipe, self.timeline.identity),

@@ -7,20 +7,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from apnea.analysis import Analysis
+from apnea.analysis import Analysis, without_apneas
+from apnea.candidates import Candidate
 from apnea.psg.comparison import Comparison
 from apnea.spans import Timed, edges_s
 from apnea.typing.characteristics import NAMES
+from apnea.typing.classification import typed_confidence
 from cardiorespiratory.frames.extraction import at_seconds
 from cardiorespiratory.quality.reasons import Reason
 from chestspot.results.encoding import csv_bytes, number_cells
+
+_MOST_OBJECTIONS = 3
 
 
 @dataclass(frozen=True)
 class Column:
     values: NDArray[Any]
     decimals: int | None = None
-    """None for text and whole numbers."""
+    """None for text, truth values and whole numbers."""
 
 
 Table = dict[str, Column]
@@ -57,18 +61,19 @@ def times(spans: Sequence[Timed]) -> Table:
 
 
 def events_table(analysis: Analysis) -> Table:
+    """List the events in the analysis window, with their efforts and characteristics."""
     events = analysis.events
     return {
         **times(events),
         "type": words(event.type for event in events),
-        "confidence": numbers((event.confidence for event in events), 2),
+        "confidence": numbers(map(typed_confidence, events), 2),
         "type_by_rules": words(event.type_by_rules for event in events),
         "type_by_pca": words(event.type_by_pca for event in events),
-        "efforts": Column(np.array([len(event.efforts.times_s) for event in events], np.int64)),
-        "effort_times_s": words(" ".join(number_cells(e.efforts.times_s, 1)) for e in events),
-        "effort_source": words(event.efforts.source for event in events),
+        "efforts": Column(np.array([len(event.effort_times_s) for event in events], np.int64)),
+        "effort_times_s": words(" ".join(number_cells(e.effort_times_s, 1)) for e in events),
+        "effort_source": words(event.effort_source for event in events),
         **{
-            name: numbers((getattr(event.characteristics, name) for event in events), 3)
+            name: numbers((event.characteristics[name] for event in events), 3)
             for name in NAMES
             if name != "duration_s"
         },
@@ -76,16 +81,24 @@ def events_table(analysis: Analysis) -> Table:
 
 
 def rejected_table(analysis: Analysis) -> Table:
-    candidates = analysis.rejected
+    """List the candidates in the analysis window that are no events."""
+    rejected = analysis.time.window.inside(row for row in analysis.candidates if not row.is_event)
     return {
-        **times(candidates),
-        "confidence": numbers((candidate.verdict.confidence for candidate in candidates), 2),
-        "reason": words(candidate.verdict.objections for candidate in candidates),
+        **times(rejected),
+        "confidence": numbers((row.probability for row in rejected), 2),
+        "reason": words(map(_strongest_objections, rejected)),
     }
 
 
+def _strongest_objections(row: Candidate) -> str:
+    against = [text for text, log_odds in reversed(row.reasons) if log_odds < 0]
+    return "; ".join(against[:_MOST_OBJECTIONS]) or "too little speaks for it"
+
+
 def unusable_table(analysis: Analysis) -> Table:
-    return {**times(analysis.unusable), "reason": words(part.reason for part in analysis.unusable)}
+    """List the unusable stretches in the analysis window."""
+    unusable = analysis.time.unusable_in_window()
+    return {**times(unusable), "reason": words(part.reason for part in unusable)}
 
 
 def comparison_table(comparison: Comparison) -> Table:
@@ -105,14 +118,18 @@ def rates_table(analysis: Analysis) -> Table:
     heart, respiration = analysis.physiology.heart, analysis.physiology.respiration
     rates = {
         "heart_rate_bpm": heart.bpm,
-        "respiratory_rate_per_min": analysis.outside_apneas(respiration.per_min),
+        "respiratory_rate_per_min": without_apneas(respiration.per_min, analysis.candidates),
         "heart_rate_comb_bpm": heart.comb_bpm,
         "heart_rate_fft_bpm": heart.fft_bpm,
-        "respiratory_rate_sound_per_min": analysis.outside_apneas(respiration.sound_per_min),
-        "respiratory_rate_bend_per_min": analysis.outside_apneas(respiration.bend_per_min),
+        "respiratory_rate_sound_per_min": without_apneas(
+            respiration.sound_per_min, analysis.candidates
+        ),
+        "respiratory_rate_bend_per_min": without_apneas(
+            respiration.bend_per_min, analysis.candidates
+        ),
     }
     seconds, quality = len(heart.bpm), analysis.physiology.quality
-    oximetry = analysis.oximetry
+    oximetry = analysis.evidence.oximetry
     reasons = np.array([reason.name.lower() for reason in Reason])
     return {
         "time_s": Column(np.arange(seconds)),

@@ -3,14 +3,14 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from acquisition.errors import ChestspotError
 from acquisition.text.decoding import decode, read_whole
 from acquisition.text.toml import check_version
-from apnea.events import EVENT_TYPES
+from apnea.candidates import EVENT_TYPES
+from chestspot.documents.review import EditsDocument, StoredEdit
 from chestspot.results.encoding import json_bytes
 from chestspot.results.safe_writing import replace_file
 
@@ -54,7 +54,7 @@ def load_edits(folder: Path, identity: str) -> list[Edit]:
         return []
     text = decode(read_whole(path, limit_mb=50, what="file of edits"), path)
     try:
-        document = json.loads(text)
+        document: EditsDocument = json.loads(text)
         if document["format_version"] != 1:
             check_version(document["format_version"], EDITS_FORMAT_VERSION)
         owner, edits = document["recording"], _edits(document["edits"])
@@ -69,11 +69,11 @@ def load_edits(folder: Path, identity: str) -> list[Edit]:
 
 
 def save_edits(folder: Path, identity: str, edits: Sequence[Edit]) -> None:
-    document = {
-        "format_version": EDITS_FORMAT_VERSION if any(x.action == "window" for x in edits) else 1,
-        "recording": identity,
-        "edits": [{name: x for name, x in vars(edit).items() if x is not None} for edit in edits],
-    }
+    document = EditsDocument(
+        format_version=EDITS_FORMAT_VERSION if any(x.action == "window" for x in edits) else 1,
+        recording=identity,
+        edits=[_stored(edit) for edit in edits],
+    )
     try:
         replace_file(folder / EDITS, json_bytes(document))
     except OSError as error:
@@ -83,17 +83,33 @@ def save_edits(folder: Path, identity: str, edits: Sequence[Edit]) -> None:
         ) from None
 
 
-def _edits(listed: Any) -> list[Edit]:
+def _stored(edit: Edit) -> StoredEdit:
+    stored = StoredEdit(action=edit.action, onset_s=edit.onset_s, end_s=edit.end_s)
+    if edit.type is not None:
+        stored["type"] = edit.type
+    if edit.from_s is not None:
+        stored["from_s"] = list(edit.from_s)
+    stored["made"] = edit.made
+    return stored
+
+
+def _edits(listed: list[StoredEdit]) -> list[Edit]:
     if not isinstance(listed, list):
         raise TypeError
-    return [_edit(given) for given in listed]
+    return [_edit(stored) for stored in listed]
 
 
-def _edit(given: dict[str, Any]) -> Edit:
-    known = {field.name: given[field.name] for field in fields(Edit) if field.name in given}
-    if known.get("from_s") is not None:
-        known["from_s"] = tuple(known["from_s"])
-    edit = Edit(**known)
+def _edit(stored: StoredEdit) -> Edit:
+    edit = Edit(
+        action=stored["action"],
+        onset_s=stored["onset_s"],
+        end_s=stored["end_s"],
+        type=stored.get("type"),
+        made=stored.get("made", ""),
+    )
+    if from_s := stored.get("from_s"):
+        was_onset_s, was_end_s = from_s
+        edit = replace(edit, from_s=(was_onset_s, was_end_s))
     for onset_s, end_s in filter(None, [(edit.onset_s, edit.end_s), edit.from_s]):
         if not (math.isfinite(end_s - onset_s) and onset_s < end_s):
             raise ValueError

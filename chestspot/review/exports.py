@@ -1,49 +1,51 @@
-"""reviewed.json, .csv and .edf: the outcome of a review."""
+"""The files that follow a review: reviewed.json, .csv and .edf, and candidates.csv."""
 
 from collections import Counter
-from typing import Any
 
-from apnea.events import EVENT_TYPES
-from apnea.screening.indices import severity
+from apnea.candidates import EVENT_TYPES
+from chestspot.documents.summary import Reviewed, ReviewedEvidence, SignOffSummary
 from chestspot.results.annotations import events_edf
+from chestspot.results.candidates import CANDIDATES, candidates_table
 from chestspot.results.encoding import json_bytes
-from chestspot.results.summary import (
-    RESULT_FORMAT_VERSION,
-    pattern_summary,
-    screening_summary,
-    window_summary,
-)
+from chestspot.results.figures import cvhr_figures, screening_fields
+from chestspot.results.summary import RESULT_FORMAT_VERSION
 from chestspot.results.tables import Table, as_csv, times, words
 from chestspot.review.outcome import Outcome
 
 
-def describe_review(outcome: Outcome) -> dict[str, Any]:
-    kinds = Counter(event.type for event in outcome.events)
-    last, witnesses = outcome.study.sign_off, outcome.witnesses
-    return {
-        "format_version": RESULT_FORMAT_VERSION,
-        "study_id": outcome.study_id or None,
-        "sign_off": last and {"by": last.by, "at": last.at, "withdrawn": last.withdrawn},
-        "edits": outcome.edits,
-        "edits_by_action": dict(Counter(edit.action for edit in outcome.history)),
-        **window_summary(outcome.window),
-        "rdi_per_h": outcome.rdi_per_h,
-        "rdi_range_per_h": outcome.rdi_range_per_h,
-        "rdi_basis": outcome.coverage.basis,
-        "severity": severity(outcome.rdi_per_h),
-        **(screening_summary(outcome.screening) if outcome.screening else {}),
-        "basis_time_s": round(outcome.coverage.time_s(), 1),
-        "events": {kind: kinds[kind] for kind in EVENT_TYPES},
-        "doubtful": len(outcome.doubtful),
-        "marked_unusable_s": [[span.onset_s, span.end_s] for span in outcome.marked],
-        "figures": outcome.figures,
-        **({"heart_pattern": pattern_summary(witnesses.heart)} if witnesses else {}),
-        **({"oximetry": outcome.oximetry} if outcome.oximetry else {}),
-        "warnings": outcome.warnings,
-    }
+def describe_review(outcome: Outcome) -> Reviewed:
+    """Build the content of reviewed.json."""
+    score, last = outcome.score, outcome.study.sign_off
+    kinds, evidence = Counter(event.type for event in score.events), ReviewedEvidence()
+    if score.evidence:
+        evidence["heart_pattern"] = cvhr_figures(score.evidence.cvhr)
+    if oximetry := outcome.oximetry:
+        evidence["oximetry"] = oximetry
+    return Reviewed(
+        format_version=RESULT_FORMAT_VERSION,
+        study_id=outcome.study_id or None,
+        sign_off=SignOffSummary(by=last.by, at=last.at, withdrawn=last.withdrawn) if last else None,
+        edits=outcome.edits,
+        edits_by_action=dict(Counter(edit.action for edit in outcome.history)),
+        window_s=outcome.window.span_s,
+        window_from=list(outcome.window.sources),
+        rdi_per_h=score.rdi_per_h,
+        rdi_range_per_h=score.range_per_h,
+        rdi_basis=score.coverage.basis,
+        severity=score.severity,
+        **screening_fields(score),
+        basis_time_s=round(score.coverage.time_s(), 1),
+        events={kind: kinds[kind] for kind in EVENT_TYPES},
+        doubtful=len(score.uncertain),
+        marked_unusable_s=[[span.onset_s, span.end_s] for span in outcome.marked],
+        figures=outcome.figures,
+        **evidence,
+        warnings=outcome.warnings,
+    )
 
 
 def reviewed_table(outcome: Outcome) -> Table:
+    """List the events that count after the review."""
     events = outcome.events
     return {
         **times(events),
@@ -53,7 +55,7 @@ def reviewed_table(outcome: Outcome) -> Table:
 
 
 def review_files(outcome: Outcome) -> dict[str, bytes]:
-    """Empty for a night that is not reviewed."""
+    """Give the three reviewed files, or none for a night that is not reviewed."""
     if not outcome.reviewed:
         return {}
     return {
@@ -61,3 +63,8 @@ def review_files(outcome: Outcome) -> dict[str, bytes]:
         "reviewed.edf": events_edf(outcome.events, outcome.timeline.start),
         "reviewed.json": json_bytes(describe_review(outcome)),
     }
+
+
+def candidates_file(outcome: Outcome) -> dict[str, bytes]:
+    """Give candidates.csv with the reviewer's decisions, if there are any."""
+    return {CANDIDATES: as_csv(candidates_table(outcome.candidates, outcome.score))}

@@ -4,10 +4,12 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from acquisition.errors import ChestspotError
 from acquisition.text.decoding import read_whole
+from chestspot.documents.summary import Summary
+from chestspot.results.candidates import CANDIDATES
 from chestspot.results.recipe import load_recipe
 from chestspot.results.result import (
     OPTIONAL_FILES,
@@ -21,7 +23,7 @@ from chestspot.results.safe_writing import replace_file, store_files
 from chestspot.results.timeline.file import TIMELINE, parse_timeline
 from chestspot.results.timeline.model import Timeline
 from chestspot.review.edits import EDITS, Edit, OtherRecordingError, load_edits
-from chestspot.review.exports import review_files
+from chestspot.review.exports import candidates_file, review_files
 from chestspot.review.interim import interim_page, is_interim, last_paper
 from chestspot.review.outcome import Outcome, apply_edits
 from chestspot.review.study import STUDY, Study, load_study, save_study
@@ -32,7 +34,7 @@ Reporter = Callable[[Outcome], dict[str, bytes]]
 T = TypeVar("T")
 
 _LARGEST_MB = 200
-_DERIVED = (REPORT, PDF, *REVIEWED_FILES)
+_DERIVED = (REPORT, PDF, CANDIDATES, *REVIEWED_FILES)
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,8 @@ def store_night(result: NightResult, folder: Path, report: Reporter | None) -> S
     result.summary["study_id"] = outcome.study_id or None
     warnings += _dropped(result, folder)
     files = {**review_files(outcome), **(report(outcome) if report else {}), **result.files()}
+    if outcome.edits:
+        files |= candidates_file(outcome)
     earlier = store_files(files, folder, keep=result.night.inputs, outdated=outdated)
     if outcome.study != before and not damaged:
         save_study(folder, timeline.identity, outcome.study)
@@ -100,12 +104,12 @@ def _dropped(result: NightResult, folder: Path) -> list[str]:
 def store_interim(outcome: Outcome, folder: Path) -> None:
     """Bring the exports up to a change at once, and take the reports that it outdates away."""
     page = interim_page(outcome, last_paper(folder))
-    _store_derived({REPORT: page, **review_files(outcome)}, folder)
+    _store_derived({REPORT: page, **candidates_file(outcome), **review_files(outcome)}, folder)
 
 
 def store_review(outcome: Outcome, folder: Path, report: Reporter) -> None:
     """Write all that follows from the review, and leave the analysis alone."""
-    _store_derived({**review_files(outcome), **report(outcome)}, folder)
+    _store_derived({**candidates_file(outcome), **review_files(outcome), **report(outcome)}, folder)
 
 
 def is_stored(outcome: Outcome, folder: Path) -> bool:
@@ -132,20 +136,20 @@ def _store_derived(files: Mapping[str, bytes], folder: Path) -> None:
         ) from None
 
 
-def load_outcome(folder: Path) -> tuple[dict[str, Any], Outcome]:
+def load_outcome(folder: Path) -> tuple[Summary, Outcome]:
     """The summary, and the night with its edits and its study's details. No recording is read."""
     summary, timeline = load_analysis(folder)
     outcome = apply_edits(timeline, load_edits(folder, timeline.identity))
     return summary, outcome.with_study(load_study(folder, timeline.identity))
 
 
-def load_analysis(folder: Path) -> tuple[dict[str, Any], Timeline]:
+def load_analysis(folder: Path) -> tuple[Summary, Timeline]:
     timeline, summary = (
         read_whole(folder / name, limit_mb=_LARGEST_MB, what="result")
         for name in (TIMELINE, SUMMARY)
     )
     try:
-        document = json.loads(summary)
+        document: Summary = json.loads(summary)
         document["recording"]["file"], document["adequate"]
     except (ValueError, LookupError, TypeError, RecursionError):
         raise ChestspotError(

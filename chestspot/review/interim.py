@@ -20,12 +20,12 @@ _OPENING = b"<!doctype html>\n<!-- chestspot: interim page -->\n"
 
 def interim_page(outcome: Outcome, paper: Paper | None) -> bytes:
     """It notes the paper of the PDF that it displaces, so that the next report has one too."""
-    figures, screening = outcome.figures, outcome.screening
+    figures, screening = outcome.figures, outcome.score.screening
     rows = [
         ("Study", outcome.study_id or outcome.timeline.files.recording.name),
         *([("Origin", outcome.timeline.origin)] if outcome.timeline.origin else []),
         *([("Screening", headline(screening.result))] if screening else []),
-        (index_name(figures), wording.index(outcome.rdi_per_h, outcome.coverage.basis)),
+        (index_name(figures), wording.index(outcome.rdi_per_h, outcome.score.coverage.basis)),
         *index_rows(figures),
         ("Review", wording.edits(outcome.tally)),
         ("Sign-off", outcome.study.status),

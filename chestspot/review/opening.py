@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from acquisition.errors import ChestspotError
+from chestspot.documents.summary import Summary
 from chestspot.results.excerpt import Signals
 from chestspot.results.night import NightFiles, load_options
 from chestspot.results.recipe import SETTINGS, Recipe, first_release_recipe, load_recipe
@@ -20,7 +20,7 @@ from chestspot.style.wording import duration
 @dataclass(frozen=True)
 class Opened:
     folder: Path
-    summary: dict[str, Any]
+    summary: Summary
     timeline: Timeline
     signals: Signals
 
@@ -84,6 +84,11 @@ def open_results(folder: Path) -> Opened:
 def recall(opened: Opened) -> Recipe:
     """What the night was last analysed with."""
     folder, files, summary = opened.folder, opened.timeline.files, opened.summary
+    if name := summary.get("detector_function"):
+        raise ChestspotError(
+            f"{folder} was made from Python with the detector {name}, which a folder cannot keep. "
+            "Analyse the night again from Python, or with `chestspot analyze` and all its options."
+        )
     if recipe := load_recipe(folder, opened.timeline.identity, files.recording):
         places = [files.recording.parent, folder, folder.resolve().parent]
         found = _relocated(replace(recipe.files, later_parts=files.later_parts), places)
@@ -92,17 +97,17 @@ def recall(opened: Opened) -> Recipe:
         ).id:  # a cohort's table may have named it
             found = replace(found, study_id=opened.timeline.study_id)
         return replace(recipe, files=found)
-    if any(summary.get(f"{kind}_model", "shipped") != "shipped" for kind in ("typing", "detector")):
+    if {summary["typing_model"], summary.get("detector_model", "shipped")} != {"shipped"}:
         raise ChestspotError(
             f"{folder} was made with a model that an earlier chestspot did not keep. Run "
             "`chestspot analyze` with that model and the other options."
         )
-    if not opened.timeline.witnesses:
+    if not opened.timeline.evidence:
         return first_release_recipe(folder, files)
     return Recipe(files, load_options(folder / SETTINGS))
 
 
-def _opened(folder: Path, summary: dict[str, Any], timeline: Timeline, files: NightFiles) -> Opened:
+def _opened(folder: Path, summary: Summary, timeline: Timeline, files: NightFiles) -> Opened:
     signals = Signals(*files.open())
     if identify(signals.recording) != timeline.identity:
         raise ChestspotError(

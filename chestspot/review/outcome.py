@@ -4,32 +4,25 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from typing import Any
 
-from apnea.psg.matching import MIN_OVERLAP, match_events
+from apnea.candidates import Candidate, CandidateTable
+from apnea.psg.matching import match_events
 from apnea.psg.scoring import ScoredEvent
-from apnea.screening.coverage import Coverage
-from apnea.screening.indices import rdi_per_h
-from apnea.screening.result import Index, Screening, SupportingEvidence, screen
+from apnea.screening.score import Score, score
 from apnea.screening.window import Window
 from apnea.spans import Span, Timed
+from chestspot.documents.summary import Figures, OximetryFigures
 from chestspot.results.figures import standard_figures
-from chestspot.results.oximeter import oximetry_summary
-from chestspot.results.summary import range_warnings, shortness_warnings
+from chestspot.results.oximeter import oximetry_figures
 from chestspot.results.timeline.identity import analysis_digest
-from chestspot.results.timeline.model import Finding, Lab, Timeline
-from chestspot.review.edits import PLACING, Edit
+from chestspot.results.timeline.model import Timeline
+from chestspot.results.warnings import range_warnings, shortness_warnings
+from chestspot.review.editing import DECISIONS, edited, without
+from chestspot.review.edits import Edit
 from chestspot.review.study import Study
 from chestspot.style.clock import Clock
 
-_DECISIONS = {
-    "accept": "accepted",
-    "reject": "rejected",
-    "retype": "retyped",
-    "move": "moved",
-    "add": "added",
-}
-_DONE = _DECISIONS | {
+_DONE = DECISIONS | {
     "unusable": "marked as unusable",
     "usable": "marked as usable again",
     "window": "changing the time that counts",
@@ -38,28 +31,32 @@ _DONE = _DECISIONS | {
 
 @dataclass(frozen=True)
 class Outcome:
-    """Without edits, it has the figures of the summary."""
+    """The state of a review. Without edits, it has the figures of the summary.
+
+    A review keeps one for each edit, and only the one that is shown is ever scored.
+    """
 
     timeline: Timeline
-    findings: tuple[Finding, ...]
-    """In time order."""
+    candidates: CandidateTable
+    """The timeline's table, with the reviewer's decisions."""
     marked: tuple[Span, ...] = ()
     """The time that the reviewer found unusable."""
     history: tuple[Edit, ...] = ()
     study: Study = field(default_factory=Study)
 
     def after(self, edit: Edit) -> "Outcome":
+        """Return the outcome of one more edit."""
         span, done = Span(edit.onset_s, edit.end_s), replace(self, history=(*self.history, edit))
         if edit.action == "window":
             return done
         if edit.action == "unusable":
             return replace(done, marked=(*self.marked, span))
         if edit.action == "usable":
-            return replace(done, marked=tuple(x for old in self.marked for x in _less(old, span)))
-        return replace(done, findings=_edited(self.findings, edit))
+            return replace(done, marked=tuple(x for old in self.marked for x in without(old, span)))
+        return replace(done, candidates=edited(self.candidates, edit))
 
     def with_study(self, study: Study) -> "Outcome":
-        """A sign-off of anything but this outcome comes back withdrawn."""
+        """Attach a study. A sign-off of anything but this outcome comes back withdrawn."""
         return replace(self, study=study.checked(*self.signable) if study.signed else study)
 
     @property
@@ -104,22 +101,33 @@ class Outcome:
         return replace(self.window, gaps_s=tuple((x.onset_s, x.end_s) for x in self.marked))
 
     @cached_property
-    def coverage(self) -> Coverage:
-        """Where events count toward the index."""
-        return self.timeline.coverage(self.window, self.marked)
+    def score(self) -> Score:
+        """The indices and the screening result after the edits."""
+        timeline = self.timeline
+        return score(self.candidates, timeline.index_time(self.unmarked), timeline.evidence)
 
     @cached_property
-    def witnesses(self) -> SupportingEvidence | None:
-        return self.timeline.witnesses and self.unmarked.witnesses(self.timeline.witnesses)
-
-    @cached_property
-    def figures(self) -> dict[str, Any]:
-        return standard_figures(self.timeline, self.unmarked, self.coverage, self.events)
+    def shared_score(self) -> Score:
+        """The indices in the time that the lab scored too."""
+        return score(self.candidates, self.score.time.shared_with_lab())
 
     @property
-    def oximetry(self) -> dict[str, Any] | None:
-        oximetry = self.witnesses and self.witnesses.oximetry
-        return oximetry_summary(oximetry) if oximetry else None
+    def events(self) -> list[Candidate]:
+        """The events that count."""
+        return self.score.events
+
+    @property
+    def rdi_per_h(self) -> float | None:
+        return self.score.rdi_per_h
+
+    @cached_property
+    def figures(self) -> Figures:
+        return standard_figures(self.timeline, self.score)
+
+    @property
+    def oximetry(self) -> OximetryFigures | None:
+        oximetry = self.score.evidence and self.score.evidence.oximetry
+        return oximetry_figures(oximetry) if oximetry else None
 
     @property
     def warnings(self) -> list[str]:
@@ -140,7 +148,7 @@ class Outcome:
         return warnings
 
     def standing(self, of_analysis: Sequence[str]) -> list[str]:
-        """The analysis's warnings, with those that edits change as the edits have left them."""
+        """Give the analysis's warnings, with those that edits change as the edits left them."""
         if not self.edits:
             return list(of_analysis)
         before, now = (list(x._changeable_warnings()) for x in (apply_edits(self.timeline), self))
@@ -149,48 +157,8 @@ class Outcome:
 
     def _changeable_warnings(self) -> Iterator[str]:
         if not self.timeline.triggered:
-            yield from shortness_warnings(self._valid_s)
-        yield from range_warnings(*(self.rdi_range_per_h or (None, None)))
-
-    @property
-    def _valid_s(self) -> float:
-        window = self.window
-        return Coverage(window.first_s, window.last_s, self.coverage.unusable_s, None).time_s()
-
-    @cached_property
-    def exclusions(self) -> dict[Finding, str]:
-        """The findings that lie where no event counts, and why."""
-        reasons = zip(self.findings, self.coverage.exclusions(self.findings), strict=True)
-        return {finding: why for finding, why in reasons if why}
-
-    @cached_property
-    def events(self) -> list[Finding]:
-        """Those in the index."""
-        return [x for x in self.findings if x.counted and x not in self.exclusions]
-
-    @cached_property
-    def doubtful(self) -> list[Finding]:
-        return [x for x in self.findings if x.doubtful and x not in self.exclusions]
-
-    @property
-    def rdi_per_h(self) -> float | None:
-        return self._index(self.events)
-
-    @property
-    def rdi_range_per_h(self) -> list[float] | None:
-        sure = [event for event in self.events if not event.doubtful]
-        low, high = self._index(sure), self._index([*sure, *self.doubtful])
-        return None if low is None or high is None else [low, high]
-
-    @cached_property
-    def screening(self) -> Screening | None:
-        """None for the results of a release that gave no verdict."""
-        if not self.witnesses:
-            return None
-        sleep_s = self.coverage.time_s() if self.coverage.hypnogram else None
-        contact = self.timeline.contact(self.unmarked)
-        index = Index(self.rdi_per_h, self.rdi_range_per_h, self._valid_s, sleep_s, contact)
-        return screen(index, self.witnesses)
+            yield from shortness_warnings(self.score)
+        yield from range_warnings(self.score)
 
     @property
     def against_psg_per_h(self) -> tuple[float | None, float | None] | None:
@@ -198,20 +166,18 @@ class Outcome:
         lab = self.timeline.lab
         if not lab or lab.events is None:
             return None
-        shared = self._shared(lab)
-        return shared.rdi_per_h(self.events), shared.rdi_per_h(lab.events)
+        return self.shared_score.rdi_per_h, self.shared_score.coverage.rdi_per_h(lab.events)
 
     @cached_property
-    def disagreements(self) -> list[Finding | ScoredEvent]:
+    def disagreements(self) -> list[Candidate | ScoredEvent]:
         """Our events and the lab's that have no partner, and ours of another type than it."""
         lab = self.timeline.lab
         if not lab or lab.events is None:
             return []
-        shared = self._shared(lab)
-        ours, theirs = shared.counted(self.events), shared.counted(lab.events)
+        ours, theirs = self.shared_score.events, self.shared_score.coverage.counted(lab.events)
         partners = dict(match_events(ours, theirs))
         matched = set(partners.values())
-        differing: list[Finding | ScoredEvent] = [
+        differing: list[Candidate | ScoredEvent] = [
             *(
                 event
                 for i, event in enumerate(ours)
@@ -221,69 +187,18 @@ class Outcome:
         ]
         return sorted(differing, key=lambda event: event.onset_s)
 
-    def _shared(self, lab: Lab) -> Coverage:
-        first_s = max(lab.first_s, self.window.first_s)
-        last_s = max(first_s, min(lab.last_s, self.window.last_s))
-        return replace(self.coverage, first_s=first_s, last_s=last_s)
-
-    def _index(self, events: Sequence[Finding]) -> float | None:
-        return None if self.timeline.triggered else rdi_per_h(len(events), self.coverage.time_s())
-
 
 def apply_edits(timeline: Timeline, edits: Iterable[Edit] = ()) -> Outcome:
-    return reduce(Outcome.after, edits, Outcome(timeline, timeline.findings))
+    """Apply edits to an analysed night, in their order."""
+    return reduce(Outcome.after, edits, Outcome(timeline, timeline.candidates))
 
 
 def is_short(span: Timed, timeline: Timeline) -> bool:
-    """Too short for an event, when rounded to seconds as the window shows it."""
+    """Tell whether a span is too short for an event, when rounded as the window shows it."""
     return span.end_s - span.onset_s < timeline.shortest_event_s - 0.5
 
 
-def _edited(findings: tuple[Finding, ...], edit: Edit) -> tuple[Finding, ...]:
-    """The edit rules its stretch of time, whatever an analysis has found there."""
-    now = Span(edit.onset_s, edit.end_s)
-    was = Span(*edit.from_s) if edit.from_s else now
-    first_s, last_s = min(now.onset_s, was.onset_s), max(now.end_s, was.end_s)
-    kept: list[Finding] = []
-    hit: list[Finding] = []
-    for finding in findings:
-        near = finding.onset_s < last_s and first_s < finding.end_s
-        (hit if near and (_is_at(finding, was) or _is_at(finding, now)) else kept).append(finding)
-    hit.sort(key=lambda finding: -_overlap(finding, was))
-    if edit.action in PLACING:
-        assert edit.type
-        base = hit.pop(0) if hit else Finding(now.onset_s, now.end_s, edit.type, counted=True)
-        placed = replace(base, onset_s=now.onset_s, end_s=now.end_s, type=edit.type, counted=True)
-        kept.append(replace(placed, decision=_DECISIONS[edit.action]))
-    decision = "rejected" if edit.action == "reject" else "replaced"
-    kept += [replace(finding, counted=False, decision=decision) for finding in hit]
-    return tuple(sorted(kept, key=lambda finding: finding.onset_s))
-
-
-def _shared_s(finding: Finding, span: Span) -> float:
-    return min(finding.end_s, span.end_s) - max(finding.onset_s, span.onset_s)
-
-
-def _overlap(finding: Finding, span: Span) -> float:
-    shared_s = _shared_s(finding, span)
-    return shared_s / (finding.duration_s + span.duration_s - shared_s)
-
-
-def _is_at(finding: Finding, span: Span) -> bool:
-    """Whether the two are the same event, or one lies mostly within the other."""
-    shorter_s = min(finding.duration_s, span.duration_s)
-    return _overlap(finding, span) >= MIN_OVERLAP or _shared_s(finding, span) > shorter_s / 2
-
-
 def _may_be_same(ours: str, theirs: str) -> bool:
-    """An unclassified apnea contradicts no other apnea."""
+    """Tell whether two types agree. An unclassified apnea contradicts no other apnea."""
     kinds = {ours, theirs}
     return len(kinds) == 1 or ("unclassified" in kinds and not kinds & {"hypopnea", "rera"})
-
-
-def _less(span: Span, cut: Span) -> list[Span]:
-    sides = (
-        Span(span.onset_s, min(span.end_s, cut.onset_s)),
-        Span(max(span.onset_s, cut.end_s), span.end_s),
-    )
-    return [side for side in sides if side.duration_s > 0]

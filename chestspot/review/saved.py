@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from acquisition.errors import ChestspotError
 from acquisition.text.decoding import decode, read_whole
+from chestspot.results.candidates import CANDIDATES
 from chestspot.results.recipe import RECIPE, SETTINGS
 from chestspot.results.result import OPTIONAL_FILES, SUMMARY, TABLES
 from chestspot.results.safe_writing import store_files
@@ -24,7 +25,7 @@ _TEXTS = {
 _WHOLE_NUMBERS = {("events", "efforts"), ("rates", "time_s")}
 _FILES = (
     *(f"{name}.csv" for name in TABLES),
-    *("events.edf", SETTINGS, RECIPE, EDITS, STUDY, *OPTIONAL_FILES, TIMELINE, SUMMARY),
+    *(CANDIDATES, "events.edf", SETTINGS, RECIPE, EDITS, STUDY, *OPTIONAL_FILES, TIMELINE, SUMMARY),
 )
 
 

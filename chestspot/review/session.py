@@ -6,10 +6,11 @@ from datetime import datetime
 from pathlib import Path
 
 from acquisition.errors import ChestspotError
+from apnea.candidates import Candidate
 from apnea.spans import Timed
 from chestspot.results.timeline.file import TIMELINE
 from chestspot.results.timeline.identity import analysis_digest
-from chestspot.results.timeline.model import Finding, Timeline
+from chestspot.results.timeline.model import Timeline
 from chestspot.review.edits import PLACING, Edit, load_edits, save_edits
 from chestspot.review.folder import Reporter, load_analysis, store_interim, store_review
 from chestspot.review.outcome import Outcome, apply_edits, is_short
@@ -41,7 +42,7 @@ class Review:
     ) -> Edit:
         onset_s, end_s = max(0.0, span.onset_s), min(span.end_s, self.timeline.duration_s)
         edit = Edit(action, onset_s, end_s, kind, (was.onset_s, was.end_s) if was else None)
-        counted = isinstance(span, Finding) and span.counted
+        counted = isinstance(span, Candidate) and span.is_event
         if action in PLACING and not counted and is_short(edit, self.timeline):
             raise ChestspotError(
                 f"That lasts {max(0, end_s - onset_s):.0f} s, and an event lasts at least "

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 from acquisition.errors import ChestspotError
 from acquisition.text.decoding import decode, read_whole
 from acquisition.text.toml import check_version
+from chestspot.documents.review import StoredSignOff, StudyDocument
 from chestspot.results.encoding import json_bytes
 from chestspot.results.safe_writing import replace_file
 from chestspot.review.edits import check_owner
@@ -97,7 +98,7 @@ class Study:
     def rows(self) -> Iterator[tuple[str, str]]:
         return ((label, text) for name, label in LINES.items() if (text := getattr(self, name)))
 
-    def with_details(self, details: Mapping[str, str]) -> "Study":
+    def with_details(self, details: Mapping[str, object]) -> "Study":
         tidied: dict[str, Any] = {name: tidy(name, text) for name, text in details.items()}
         return replace(self, **tidied)
 
@@ -144,7 +145,7 @@ def load_study(folder: Path, identity: str) -> Study:
         return Study()
     text = decode(read_whole(path, limit_mb=5, what="study file"), path)
     try:
-        document = json.loads(text)
+        document: StudyDocument = json.loads(text)
         check_version(document["format_version"], STUDY_FORMAT_VERSION)
         owner = document["recording"]
         details = {name: document.get(name) or "" for name in LINES | TEXTS}
@@ -162,7 +163,23 @@ def load_study(folder: Path, identity: str) -> Study:
 
 
 def save_study(folder: Path, identity: str, study: Study) -> None:
-    document = {"format_version": STUDY_FORMAT_VERSION, "recording": identity, **asdict(study)}
+    document = StudyDocument(
+        format_version=STUDY_FORMAT_VERSION,
+        recording=identity,
+        id=study.id,
+        patient_name=study.patient_name,
+        patient_id=study.patient_id,
+        birth_date=study.birth_date,
+        sex=study.sex,
+        technician=study.technician,
+        reviewer=study.reviewer,
+        notes=study.notes,
+        interpretation=study.interpretation,
+        sign_offs=[
+            StoredSignOff(by=x.by, at=x.at, digests=dict(x.digests), withdrawn=x.withdrawn)
+            for x in study.sign_offs
+        ],
+    )
     try:
         replace_file(folder / STUDY, json_bytes(document))
     except OSError as error:
@@ -172,7 +189,7 @@ def save_study(folder: Path, identity: str, study: Study) -> None:
         ) from None
 
 
-def _sign_off(stored: dict[str, Any]) -> SignOff:
+def _sign_off(stored: StoredSignOff) -> SignOff:
     datetime.fromisoformat(stored["at"])
     withdrawn = stored.get("withdrawn")
     by, digests = tidy("reviewer", stored["by"]), dict(stored["digests"])

@@ -1,8 +1,8 @@
 """The standard figures in words, for the terminal, the report and the review window."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
+from chestspot.documents.summary import Figures, PeriodicBreathing
 from chestspot.style.clock import Clock
 from chestspot.style.palette import BREATH_NAMES
 from chestspot.style.wording import duration, number
@@ -18,19 +18,19 @@ _SOURCES = {
 }
 
 
-def index_name(figures: Mapping[str, Any]) -> str:
+def index_name(figures: Figures) -> str:
     return _INDEX_NAMES[figures["index_name"]]
 
 
 def breath_names(has_sound: bool) -> dict[str, str]:
-    """Of the classes that can be told. A belt knows nothing of airflow or of snoring."""
+    """Of the classes that the channels can show. A belt knows nothing of airflow or of snoring."""
     return (
         BREATH_NAMES if has_sound else {"NB": "with chest movement", "BH": "without chest movement"}
     )
 
 
 def time_rows(
-    figures: Mapping[str, Any], window_s: Sequence[float], sources: Sequence[str], clock: Clock
+    figures: Figures, window_s: Sequence[float], sources: Sequence[str], clock: Clock
 ) -> Rows:
     yield "Recording time", duration(figures["recording_time_s"])
     if set(sources) != {"recording"}:
@@ -42,25 +42,27 @@ def time_rows(
         yield "Sleep time", f"{duration(figures['sleep_time_s'])} of that, by the hypnogram"
 
 
-def index_rows(figures: Mapping[str, Any]) -> Rows:
+def index_rows(figures: Figures) -> Rows:
     """Nothing without an index."""
     if figures["apnea_index_per_h"] is None:
         return
     yield "Apnea index", f"{figures['apnea_index_per_h']} per hour"
     yield "Hypopnea index", f"{figures['hypopnea_index_per_h']} per hour"
-    for kind in ("obstructive", "central", "mixed"):
-        value = figures[f"{kind}_index_per_h"]
-        text = "unknown" if value is None else f"{value} per hour"
-        yield f"{kind.capitalize()} apnea index", text
+    for kind, value in (
+        ("Obstructive", figures["obstructive_index_per_h"]),
+        ("Central", figures["central_index_per_h"]),
+        ("Mixed", figures["mixed_index_per_h"]),
+    ):
+        yield f"{kind} apnea index", "unknown" if value is None else f"{value} per hour"
     if untyped := figures["unclassified_index_per_h"]:
         yield "Unclassified apneas", f"{untyped} per hour, of any type"
 
 
-def body_rows(figures: Mapping[str, Any]) -> Rows:
+def body_rows(figures: Figures) -> Rows:
     """What was not measured is left out."""
     if (bpm := figures["heart_rate_median_bpm"]) is not None:
-        lowest, highest = (figures[f"heart_rate_{end}_bpm"] for end in ("lowest", "highest"))
-        ends = f", lowest {number(lowest, 0)}, highest {number(highest, 0)}" * (lowest is not None)
+        lowest, highest = figures["heart_rate_lowest_bpm"], figures["heart_rate_highest_bpm"]
+        ends = "" if lowest is None else f", lowest {lowest:.0f}, highest {number(highest, 0)}"
         yield "Heart rate", f"{bpm:.0f} beats/min (median){ends}"
     if (per_min := figures["respiratory_rate_per_min"]) is not None:
         yield "Respiratory rate", f"{per_min:.0f} breaths/min (median)"
@@ -72,7 +74,7 @@ def body_rows(figures: Mapping[str, Any]) -> Rows:
         yield "Periodic breathing", f"{_periodic(periodic)} (tested in simulation only)"
 
 
-def _periodic(found: Mapping[str, Any]) -> str:
+def _periodic(found: PeriodicBreathing) -> str:
     if not found["time_s"]:
         return "none found"
     kind = {

@@ -1,12 +1,12 @@
 """A comparison with the PSG in words, for the terminal and the report."""
 
 from collections.abc import Iterator
-from typing import Any
 
+from chestspot.documents.summary import PsgComparison, SleepFigures
 from chestspot.style.wording import duration, number
 
 
-def comparison_rows(psg: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def comparison_rows(psg: PsgComparison) -> Iterator[tuple[str, str]]:
     yield "Clock", _clock(psg)
     yield "Compared", f"{duration(psg['compared_time_s'])} of {psg['rdi_basis'].replace('_', ' ')}"
     yield (
@@ -14,19 +14,24 @@ def comparison_rows(psg: dict[str, Any]) -> Iterator[tuple[str, str]]:
         f"{number(psg['our_rdi_per_h'], 1)} against the PSG's {number(psg['rdi_per_h'], 1)}",
     )
     if psg["rdi_rem_per_h"] is not None or psg["rdi_nrem_per_h"] is not None:
-        rem, nrem = (number(psg[f"rdi_{state}_per_h"], 1) for state in ("rem", "nrem"))
-        yield "PSG by state", f"REM {rem}, NREM {nrem}"
+        yield "PSG by state", rdi_by_state(psg)
     if psg["confusion"]:
         scored = sum(psg["events"].values())
         yield "Events", f"{psg['matched']} match, of our {psg['our_events']} and the PSG's {scored}"
-        shares = (number(psg[name], 2) for name in ("precision", "recall", "f1"))
+        shares = (number(share, 2) for share in (psg["precision"], psg["recall"], psg["f1"]))
         yield "Agreement", "precision {}, recall {}, F1 {}".format(*shares)
     if errors := psg["onset_error_s"]:
         typical, large = errors["median_absolute"], errors["p95_absolute"]
         yield "Onset error", f"{typical:.1f} s typically, 95% within {large:.1f} s"
 
 
-def _clock(psg: dict[str, Any]) -> str:
+def rdi_by_state(figures: SleepFigures | PsgComparison) -> str:
+    """Give our index or the lab's in REM and in NREM sleep."""
+    rem, nrem = number(figures["rdi_rem_per_h"], 1), number(figures["rdi_nrem_per_h"], 1)
+    return f"REM {rem}, NREM {nrem}"
+
+
+def _clock(psg: PsgComparison) -> str:
     offset_s = psg["clock_offset_s"]
     if offset_s is None:
         return "error unknown; see the warning"

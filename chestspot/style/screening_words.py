@@ -1,8 +1,8 @@
-"""The verdict and its evidence in words, for the terminal, the report and the windows."""
+"""The screening result and its evidence in words, for the terminal, the report and the windows."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
 
+from chestspot.documents.summary import OximetryFigures
 from chestspot.style.wording import duration, number
 
 _HEADLINES = {
@@ -18,13 +18,13 @@ _EVIDENCE = {
 }
 
 
-def headline(verdict: str) -> str:
-    return _HEADLINES[verdict]
+def headline(result: str) -> str:
+    return _HEADLINES[result]
 
 
-def graded(severity: str | None, verdict: str | None) -> str:
-    """The class of an index. Beside an inconclusive verdict, a low one would reassure falsely."""
-    if verdict != "inconclusive":
+def graded(severity: str | None, result: str | None) -> str:
+    """The class of an index. Beside an inconclusive result, a low one would reassure falsely."""
+    if result != "inconclusive":
         return severity or ""
     return "inconclusive" if severity in ("normal", "mild") else f"{severity}, not confirmed"
 
@@ -37,13 +37,13 @@ def evidence(names: Iterable[str]) -> str:
     return ", ".join(_EVIDENCE[name] for name in names) or "none"
 
 
-def oximetry_rows(figures: Mapping[str, Any] | None) -> Iterator[tuple[str, str]]:
+def oximetry_rows(figures: OximetryFigures | None) -> Iterator[tuple[str, str]]:
     if not figures:
         return
-    odis = (number(figures[f"odi{drop}_per_h"], 1) for drop in (3, 4))
-    yield "Desaturations", "{} an hour of 3%, {} of 4%".format(*odis)
+    odi3, odi4 = number(figures["odi3_per_h"], 1), number(figures["odi4_per_h"], 1)
+    yield "Desaturations", f"{odi3} an hour of 3%, {odi4} of 4%"
     spo2 = "unknown"
-    if figures["valid_time_s"]:
-        spo2 = "mean {mean_percent:.0f}%, nadir {nadir_percent:.0f}%".format(**figures)
-        spo2 += f", {duration(figures['under_90_s'])} under 90%"
+    if (t90_s := figures["under_90_s"]) is not None:
+        spo2 = f"mean {figures['mean_percent']:.0f}%, nadir {figures['nadir_percent']:.0f}%"
+        spo2 += f", {duration(t90_s)} under 90%"
     yield "SpO2", spo2

@@ -7,11 +7,12 @@ import pytest
 import soxr
 from helpers import RATE, act, analyse, between, event, noise, tone
 
-from apnea.analysis import analyze_frames
+from apnea.analysis import Models, analyze_frames
 from apnea.psg.matching import match_events
 from apnea.screening.indices import rdi_per_h, severity
 from apnea.spans import Span
 from apnea.typing.characteristics import NAMES
+from apnea.typing.classification import typed_confidence
 from apnea.typing.model_file import shipped_model
 from apnea.typing.rules import TYPES
 from bench.simulator.night import simulate_night
@@ -51,11 +52,12 @@ def test_a_fall_of_airflow_by_a_tenth_is_no_hypopnea():
 def test_efforts_are_counted_and_a_mixed_apnea_starts_without_them():
     kinds = {"obstructive": 100, "central": 200, "mixed": 300}
     events = analyse(*act(*(event(kind, onset_s) for kind, onset_s in kinds.items()))).events
-    obstructive, central, mixed = (found.efforts for found in events)
-    assert (obstructive.times_s[0], obstructive.times_s[-1]) == pytest.approx((100, 120), abs=1.2)
-    assert np.diff(obstructive.times_s) == pytest.approx(3.7, abs=0.8)
-    assert central.times_s == ()
-    assert obstructive.still_s < 2 < 7 < mixed.still_s < 16
+    obstructive, central, mixed = events
+    times_s = obstructive.effort_times_s
+    assert (times_s[0], times_s[-1]) == pytest.approx((100, 120), abs=1.2)
+    assert np.diff(times_s) == pytest.approx(3.7, abs=0.8)
+    assert central.effort_times_s == ()
+    assert times_s[0] - obstructive.onset_s < 2 < 7 < mixed.effort_times_s[0] - mixed.onset_s < 16
 
 
 @pytest.mark.parametrize("phase_s", [0.5, 1.5, 2.5, 3.5])
@@ -101,7 +103,7 @@ def test_the_baseline_holds_when_events_fill_most_of_the_night(kind):
     assert len(match_events(found, true)) == len(found) == len(true)
 
 
-def test_a_shallow_dip_counts_in_a_series_and_is_kept_as_rejected_alone():
+def test_a_shallow_fall_counts_in_a_series_and_is_kept_as_rejected_alone():
     def analysed(*onsets_s):
         size = np.ones(1200 * 25)
         for onset_s in onsets_s:
@@ -111,9 +113,9 @@ def test_a_shallow_dip_counts_in_a_series_and_is_kept_as_rejected_alone():
 
     assert len(analysed(*range(200, 1000, 48)).events) == 17
     alone = analysed(600)
-    rejected = max(alone.rejected, key=lambda dip: dip.verdict.confidence)
+    rejected = max(alone.candidates, key=lambda row: row.probability)
     assert not alone.events
-    assert "no events nearby" in rejected.verdict.objections
+    assert "no events nearby" in dict(rejected.reasons)
 
 
 def test_gain_polarity_and_offset_change_nothing(night):
@@ -131,9 +133,12 @@ def test_the_pca_takes_part_in_the_type_and_disagreement_lowers_the_confidence()
         channels: replace(classifier, intercepts=np.array([0, 0, 0, 1e3]))
         for channels, classifier in shipped_model().items()
     }
-    (found,) = analyze_frames(agreed.physiology.frames, agreed.settings, biased).events
+    (found,) = analyze_frames(
+        agreed.physiology.frames, agreed.settings, models=Models(typing_model=biased)
+    ).events
     assert (found.type_by_rules, found.type_by_pca, found.type) == ("central", *["hypopnea"] * 2)
-    assert found.confidence < agreed.events[0].confidence - 0.1
+    assert typed_confidence(found) < typed_confidence(agreed.events[0]) - 0.1
+    assert found.probability == agreed.events[0].probability
 
 
 def test_the_shipped_model_is_for_the_21_characteristics():
@@ -146,17 +151,19 @@ def test_a_freshly_fitted_model_types_events():
     model = fit_on_simulated_sleepers(range(100, 103))
     kinds = ("obstructive", "central", "mixed")
     agreed = analyse(*act(*(event(kind, 100 * n) for n, kind in enumerate(kinds, start=1))))
-    events = analyze_frames(agreed.physiology.frames, agreed.settings, model).events
+    events = analyze_frames(
+        agreed.physiology.frames, agreed.settings, models=Models(typing_model=model)
+    ).events
     assert tuple(found.type_by_pca for found in events) == kinds
 
 
-def test_the_rdi_is_per_hour_of_valid_signal_and_lies_in_its_range(night):
+def test_the_rdi_is_per_hour_of_monitoring_time_and_lies_in_its_range(night):
     sound, bend = night.sensors.render(0, 1200)
     sound[between(900, 1200)] = bend[between(900, 1200)] = np.nan
     analysis = analyse(sound, bend)
-    low, high = analysis.rdi_range_per_h
-    assert analysis.rdi_per_h == pytest.approx(4 * len(analysis.events), rel=0.02)
-    assert 0 < low <= analysis.rdi_per_h <= high
+    low, high = analysis.score.range_per_h
+    assert analysis.score.rdi_per_h == pytest.approx(4 * len(analysis.events), rel=0.02)
+    assert 0 < low <= analysis.score.rdi_per_h <= high
 
 
 def test_there_is_no_rdi_under_ten_valid_minutes():

@@ -82,4 +82,6 @@ def test_loose_sensors_that_pick_up_hum_give_no_event(signals):
     loose[:, 200 * RATE : 290 * RATE] = noise((2, 90 * RATE), 1e-5) + 0.01 * hum(50, 90 * RATE)
     analysis = analyse(*loose)
     assert not [x for x in analysis.events if x.end_s > 200 and x.onset_s < 290]
-    assert analyse(*signals).valid_time_s - analysis.valid_time_s == pytest.approx(90, abs=15)
+    assert analyse(*signals).score.monitoring_s - analysis.score.monitoring_s == pytest.approx(
+        90, abs=15
+    )

@@ -1,30 +1,60 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import chestspot
-from apnea.detection.model import shipped_detector
-from apnea.screening.cvhr import Cvhr, measure_minutes, shipped_cvhr_model
-from apnea.screening.result import Index, SupportingEvidence, screen
-from apnea.screening.unusable import contact_in
+from apnea.candidates import Candidate, CandidateTable
+from apnea.detection.model_file import shipped_detector
+from apnea.screening.contact import on_chest
+from apnea.screening.cvhr import Cvhr, find_cvhr, shipped_cvhr_model
+from apnea.screening.cvhr_features import measure_minutes
+from apnea.screening.evidence import SupportingEvidence
+from apnea.screening.hypnogram import Hypnogram, Stage
+from apnea.screening.index_time import IndexTime
+from apnea.screening.result import Index, screen
+from apnea.screening.score import score
+from apnea.screening.unusable import Unusable
 from apnea.screening.window import Window
+from apnea.spans import Span
 from cardiorespiratory.heart.beats import Beats
 from cardiorespiratory.oximetry import Oximetry
 
 NIGHT_S = 8 * 3600
 
 
-def witnesses(share=np.nan, odi=None):
+def evidence(share=np.nan, odi=None):
     none = np.zeros(480, bool)
     cycling = (np.arange(480) < 480 * share) + 0 * share
     falls = np.full(8 * (odi or 0), 4.0)
-    oximetry = None if odi is None else Oximetry(np.full(NIGHT_S, 95.0), falls, falls, falls)
-    return SupportingEvidence(Cvhr(cycling, none, none, 0.1), oximetry, shipped_detector().errors)
+    return SupportingEvidence(
+        cvhr=Cvhr(probability=cycling, irregular=none, fixed=none, flagged_share=0.1),
+        oximetry=None if odi is None else Oximetry(np.full(NIGHT_S, 95.0), falls, falls, falls),
+        on_chest=np.ones(NIGHT_S, bool),
+        errors=shipped_detector().errors,
+    )
+
+
+def index(rdi, ends, monitoring_s):
+    return Index(rdi_per_h=rdi, range_per_h=ends, monitoring_s=monitoring_s)
+
+
+def table(*rows):
+    """Each row is an onset, a probability and a decision."""
+    return CandidateTable(
+        tuple(
+            Candidate(
+                at_s, at_s + 20, type="hypopnea", probability=p, is_event=p >= 0.4, decision=d
+            )
+            for at_s, p, d in rows
+        )
+    )
 
 
 @pytest.mark.parametrize(
-    ("rdi", "ends", "hours", "others", "verdict", "words"),
+    ("rdi", "ends", "hours", "others", "result", "words"),
     [
         (1, [0.5, 2], 8, {}, "unlikely", "near misses"),
         (1, [0.5, 2], 3, {}, "inconclusive", "under 4 hours"),
@@ -42,29 +72,27 @@ def witnesses(share=np.nan, odi=None):
         (None, None, 0, {"share": 0}, "inconclusive", "no RDI"),
     ],
 )
-def test_the_verdict_weighs_all_witnesses(rdi, ends, hours, others, verdict, words):
-    found = screen(Index(rdi, ends, hours * 3600), witnesses(**others))
-    assert found.result == verdict
+def test_the_screening_result_weighs_all_the_evidence(rdi, ends, hours, others, result, words):
+    found = screen(index(rdi, ends, hours * 3600), evidence(**others))
+    assert found.result == result
     assert words in " ".join(found.reasons)
 
 
 @given(st.lists(st.integers(0, 1200), min_size=3, max_size=3))
 def test_the_interval_holds_the_rdi_and_an_unlikely_one_stays_under_15(tenths):
     sure, rdi, possible = (x / 10 for x in sorted(tenths))
-    found = screen(Index(rdi, [sure, possible], NIGHT_S), witnesses())
+    found = screen(index(rdi, [sure, possible], NIGHT_S), evidence())
     low, high = found.interval_per_h
     assert 0 <= low <= rdi <= high
     assert found.result != "unlikely" or high < 15
 
 
 def test_no_event_in_a_short_time_leaves_room_for_chance():
-    highs = [
-        screen(Index(0, [0, 0], x), witnesses(odi=0)).interval_per_h[1] for x in (900, NIGHT_S)
-    ]
+    highs = [screen(index(0, [0, 0], x), evidence(odi=0)).interval_per_h[1] for x in (900, NIGHT_S)]
     assert highs[0] > 1 > highs[1] > 0
 
 
-def test_a_coarse_belt_whose_pauses_look_like_dropouts_clears_nobody():
+def test_a_coarse_belt_whose_pauses_look_like_dropouts_does_not_exclude_sleep_apnea():
     times_s = np.arange(7 * 36_000) / 10
     belt = np.round(40 * np.sin(np.pi * times_s / 4) ** 4 * (times_s % 75 < 50))
     summary = chestspot.analyze_signals(bend=belt, bend_rate_hz=10).summary
@@ -74,22 +102,49 @@ def test_a_coarse_belt_whose_pauses_look_like_dropouts_clears_nobody():
 
 
 @pytest.mark.parametrize(
-    ("heart_s", "effort", "verdict"),
+    ("heart_s", "effort", "result"),
     [(900, np.nan, "inconclusive"), (900, 1, "unlikely"), (NIGHT_S, np.nan, "unlikely")],
 )
-def test_a_sound_without_heart_or_chest_clears_nobody(heart_s, effort, verdict):
+def test_a_sound_without_heart_or_chest_does_not_exclude_sleep_apnea(heart_s, effort, result):
     bpm = np.where(np.arange(NIGHT_S) < heart_s, 60, np.nan)
-    contact = contact_in(Window(0, NIGHT_S), [], bpm, np.full(4 * NIGHT_S, effort))
-    assert screen(Index(1, [1, 2], NIGHT_S, None, contact), witnesses()).result == verdict
+    signs = replace(evidence(), on_chest=on_chest(bpm, np.full(4 * NIGHT_S, effort)))
+    time = IndexTime(window=Window(0, NIGHT_S), unusable=())
+    assert score(table((100, 0.9, None)), time, signs).screening.result == result
 
 
-def pattern_of(interval_at):
+def test_the_range_leaves_out_low_confidence_events_and_adds_borderline_candidates():
+    probabilities = [0.9, 0.75, 0.74, 0.4, 0.39, 0.26, 0.25, 0.01]
+    rows = [(100 * n, p, None) for n, p in enumerate(probabilities)]
+    reviewed = [(1000, 0.5, "accepted"), (1100, 0.3, "rejected")]
+    scored = score(table(*rows, *reviewed), IndexTime(window=Window(0, 3600), unusable=()))
+    assert (scored.rdi_per_h, scored.range_per_h, scored.severity) == (5, [3, 7], "mild")
+    assert (len(scored.uncertain), scored.screening) == (4, None)
+
+
+def test_an_event_counts_only_in_the_window_in_usable_time_and_asleep():
+    time = IndexTime(
+        window=Window(600, 4800, ("given", "given"), gaps_s=((3000, 3300),)),
+        unusable=(Unusable(2000, 2300, "dropout"),),
+    )
+    events = table(*((at_s, 0.9, None) for at_s in (100, 700, 1500, 2100, 3100, 4000)))
+    alone = score(events, time)
+    assert (alone.monitoring_s, alone.sleep_s, alone.rdi_per_h) == (3600, None, 3)
+    assert list(alone.exclusions.values()) == ["outside", "unusable", "unusable"]
+
+    stages = Hypnogram((Stage(0, 1200, "W"), Stage(1200, 3600, "N2")))
+    asleep = score(events, replace(time, scored=Span(0, 3600), hypnogram=stages))
+    assert (asleep.monitoring_s, asleep.sleep_s, asleep.rdi_per_h) == (3600, 1800, 2)
+    assert asleep.exclusions[events.rows[1]] == "not_asleep"
+    assert score(events, replace(time, triggered=True)).rdi_per_h is None
+
+
+def cvhr_of(interval_at):
     rng, times_s = np.random.default_rng(0), [0.0]
     while times_s[-1] < 3600:
         times_s.append(times_s[-1] + interval_at(times_s[-1], rng))
     times_s = np.array(times_s)
     beats = Beats(times_s, times_s, times_s, np.full(len(times_s), "sound"))
-    return measure_minutes(beats, 3600).pattern(shipped_cvhr_model())
+    return find_cvhr(measure_minutes(beats, 3600), shipped_cvhr_model())
 
 
 @pytest.mark.parametrize(("swing", "flagged"), [(0.15, True), (0, False)])
@@ -97,10 +152,10 @@ def test_a_heart_that_cycles_each_minute_suggests_apnea(swing, flagged):
     def interval_at(time_s, rng):
         return 1 + swing * np.sin(time_s / 9) + 0.04 * np.sin(time_s * 1.5) + rng.normal(0, 0.02)
 
-    assert pattern_of(interval_at).suggests_apnea is flagged
+    assert cvhr_of(interval_at).suggests_apnea is flagged
 
 
 @pytest.mark.parametrize(("spread", "obstacle"), [(0.22, "irregular"), (0.002, "fixed")])
 def test_fibrillation_and_a_pacemaker_are_not_judged(spread, obstacle):
-    pattern = pattern_of(lambda time_s, rng: 0.8 * rng.lognormal(0, spread))
-    assert (pattern.obstacle, pattern.share, pattern.suggests_apnea) == (obstacle, None, None)
+    cvhr = cvhr_of(lambda time_s, rng: 0.8 * rng.lognormal(0, spread))
+    assert (cvhr.obstacle, cvhr.share, cvhr.suggests_apnea) == (obstacle, None, None)

@@ -6,8 +6,8 @@ from helpers import RATE, noise, recording_of, tone
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.frames.extraction import extract_frames
-from cardiorespiratory.frames.measures import FRAME_S
 
 BANDS = ("power_db", "very_low_db", "low_db", "middle_db", "high_db")
 

@@ -9,7 +9,7 @@ from helpers import RATE, act, analyse, between, event, noise, tone
 from acquisition.errors import ChestspotError
 from bench.simulator.clips import read_clip
 from bench.simulator.script import Turn
-from cardiorespiratory.frames.measures import FRAME_S
+from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.quality.reasons import Reason
 
 
@@ -19,7 +19,7 @@ def sound_reasons(sound, start_s, end_s):
 
 
 def unusable_s(analysis, reason):
-    return sum(part.duration_s for part in analysis.unusable if part.reason == reason)
+    return sum(part.duration_s for part in analysis.time.unusable if part.reason == reason)
 
 
 @pytest.mark.parametrize("used", ["both", "sound", "bend"])
@@ -35,7 +35,7 @@ def test_lost_signal_is_no_event_and_leaves_the_valid_time(used, length_s, fill,
     analysis = analyse(sound if used != "bend" else None, bend if used != "sound" else None)
     assert not analysis.events
     assert unusable_s(analysis, reason) == pytest.approx(length_s, abs=5)
-    assert analysis.valid_time_s == pytest.approx(500 - length_s, abs=8)
+    assert analysis.score.monitoring_s == pytest.approx(500 - length_s, abs=8)
     assert np.isnan(analysis.physiology.heart.bpm[153 : 147 + length_s]).all()
 
 
@@ -58,7 +58,7 @@ def test_a_spot_that_comes_off_and_drifts_is_no_event(pulse_db):
 def test_a_bending_sensor_that_stays_off_leaves_the_valid_time():
     bend = act(duration_s=900)[1]
     bend[between(300, 900)] = drift(600 * RATE)
-    assert analyse(bend=bend).valid_time_s == pytest.approx(300, abs=15)
+    assert analyse(bend=bend).score.monitoring_s == pytest.approx(300, abs=15)
 
 
 @pytest.mark.parametrize("belt", [drift(22_500), noise(22_500)])
@@ -72,7 +72,7 @@ def test_one_nan_costs_about_a_second():
     sound[RATE * 50] = np.nan
     analysis = analyse(sound)
     assert len(analysis.events) == 1
-    assert 398 < analysis.valid_time_s < 400
+    assert 398 < analysis.score.monitoring_s < 400
 
 
 @pytest.mark.parametrize("lost", [0, 1])
@@ -81,7 +81,7 @@ def test_with_one_channel_lost_the_other_carries_on(lost):
     channels[lost][between(150, 450)] = noise(300 * RATE, 0.004)
     analysis = analyse(*channels)
     assert [round(found.onset_s, -1) for found in analysis.events] == [300]
-    assert analysis.valid_time_s > 595
+    assert analysis.score.monitoring_s > 595
 
 
 def test_a_room_microphone_without_a_heart_still_shows_apneas_and_its_own_loss():
@@ -137,7 +137,7 @@ def test_sustained_clipping_is_unusable_but_a_clipped_snore_is_not():
 
 def test_a_turn_is_movement():
     analysis = analyse(*act(turns=(Turn(200, 10, 1, 1),)))
-    (turn,) = (part for part in analysis.unusable if part.onset_s < 205 < part.end_s)
+    (turn,) = (part for part in analysis.time.unusable if part.onset_s < 205 < part.end_s)
     assert turn.reason == "movement"
     assert (turn.onset_s, turn.end_s) == pytest.approx((200, 210), abs=4)
 

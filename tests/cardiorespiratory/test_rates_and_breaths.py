@@ -50,7 +50,7 @@ def test_noise_has_no_rates_and_no_valid_time():
     analysis = analyse(noise(120 * RATE))
     assert np.isnan(analysis.physiology.heart.bpm).all()
     assert np.isnan(analysis.physiology.respiration.per_min).mean() > 0.8
-    assert analysis.valid_time_s == 0
+    assert analysis.score.monitoring_s == 0
 
 
 @pytest.mark.parametrize("per_min", [8, 15, 26])
@@ -89,7 +89,7 @@ def test_breathing_that_cannot_be_heard_is_not_called_held():
     sound, bend = act(breath_db=-40)
     assert analyse(sound, bend).physiology.breaths.seconds_in("BH") < 10
     alone = analyse(sound)
-    assert alone.valid_time_s == alone.physiology.breaths.seconds_in("BH") == 0
+    assert alone.score.monitoring_s == alone.physiology.breaths.seconds_in("BH") == 0
 
 
 def test_a_held_breath_is_bh_with_only_the_hearts_bandwidth():

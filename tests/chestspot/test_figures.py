@@ -7,9 +7,9 @@ import pytest
 from helpers import RATE
 
 import chestspot
+from apnea.candidates import Candidate
 from apnea.screening.periodic_breathing import find_episodes
 from bench.simulator.night import simulate_night
-from chestspot.results.timeline.model import Finding
 from chestspot.review.outcome import apply_edits
 from chestspot.style.figure_rows import body_rows, index_rows
 
@@ -82,6 +82,6 @@ def test_simulated_cheyne_stokes_breathing_is_found_with_its_cycle():
 def test_an_episode_has_three_central_events_that_wax_and_wane_in_cycles_of_40_s(
     count, cycle_s, kind, sizes, episodes
 ):
-    events = [Finding(n * cycle_s, n * cycle_s + 15, kind, True, effort=0.6) for n in range(count)]
+    events = [Candidate(n * cycle_s, n * cycle_s + 15, type=kind, effort=0.6) for n in range(count)]
     cycle = np.r_[np.zeros(15), np.interp(np.linspace(0, 2, cycle_s - 15), range(3), sizes)]
     assert len(find_episodes(events, np.tile(cycle, count))) == episodes

@@ -9,7 +9,7 @@ from helpers import noise, read_csv, run, tone, write_edf
 import chestspot
 from apnea.psg.oximeter import read_oximeter
 from cardiorespiratory.oximetry import measure_oximetry
-from chestspot.results.oximeter import oximetry_summary
+from chestspot.results.oximeter import oximetry_figures
 from chestspot.review.edits import Edit
 from chestspot.review.folder import load_outcome
 from chestspot.review.session import Review
@@ -140,7 +140,7 @@ def test_a_cohort_takes_the_oximeter_from_a_column(belt, tmp_path):
 def test_an_analogue_output_with_noise_and_a_gain_error_gives_the_same_figures():
     clean = np.round(94 + 0.8 * (saturation(np.arange(NIGHT_S)) - 94))  # falls of just 4, to 90
     exact, blurred = (
-        oximetry_summary(measure_oximetry(x))
+        oximetry_figures(measure_oximetry(x))
         for x in (clean, 0.98 * clean + 1.7 + noise(NIGHT_S, 0.03))
     )
     assert (exact["odi4_per_h"], exact["under_90_s"]) == (30, 0)

@@ -43,7 +43,7 @@ def test_a_saved_result_loads_as_it_was_and_can_be_copied(result, tmp_path):
     loaded = chestspot.load(str(tmp_path / "b"))
     assert loaded.summary == result.summary
     assert loaded.comparison is loaded.reviewed is None
-    for name in ("events", "rates", "breaths", "beats", "rejected", "unusable"):
+    for name in ("candidates", "events", "rates", "breaths", "beats", "rejected", "unusable"):
         ours, theirs = getattr(result, name), getattr(loaded, name)
         assert list(ours) == list(theirs)
         for column, values in ours.items():

@@ -86,9 +86,9 @@ def test_without_edits_the_figures_are_those_of_the_summary(night_file, tmp_path
     result = chestspot.analyze(night_file, hypnogram=stages if asleep else None)
     result.save(tmp_path / "out")
     outcome = apply_edits(open_results(tmp_path / "out").timeline)
-    assert outcome.coverage.basis == ("sleep" if asleep else "valid_signal")
+    assert outcome.score.coverage.basis == ("sleep" if asleep else "valid_signal")
     assert outcome.rdi_per_h == result.summary["rdi_per_h"]
-    assert outcome.rdi_range_per_h == result.summary["rdi_range_per_h"]
+    assert outcome.score.range_per_h == result.summary["rdi_range_per_h"]
 
 
 def test_keys_step_through_events_and_disagreements_and_each_is_explained(window, qtbot):
@@ -111,7 +111,7 @@ def test_keys_step_through_events_and_disagreements_and_each_is_explained(window
 def test_the_doubtful_ones_can_be_visited_and_settled(night_file, tmp_path, qtbot):
     chestspot.analyze(night_file, sound="none").save(tmp_path)
     qtbot.addWidget(window := ReviewWindow(open_results(tmp_path)))
-    doubtful = window.review.outcome.doubtful
+    doubtful = window.review.outcome.score.uncertain
     assert doubtful
     window.choose(None)
     window.detail.go(0, 60)
@@ -120,8 +120,8 @@ def test_the_doubtful_ones_can_be_visited_and_settled(night_file, tmp_path, qtbo
         assert window.chosen == expected
         window.commands["accept"].trigger()
     outcome = window.review.outcome
-    assert outcome.rdi_range_per_h == [outcome.rdi_per_h] * 2
-    assert outcome.rdi_per_h == window.review.automatic.rdi_range_per_h[1]
+    assert outcome.score.range_per_h == [outcome.rdi_per_h] * 2
+    assert outcome.rdi_per_h == window.review.automatic.score.range_per_h[1]
     window.release()
 
 

@@ -16,7 +16,7 @@ from chestspot.cli.recordings import analyze
 from chestspot.cli.review import _open
 from chestspot.results.night import NightFiles
 from chestspot.results.recipe import first_release_recipe
-from chestspot.results.summary import range_warnings
+from chestspot.results.warnings import range_warnings
 from chestspot.review.edits import Edit, save_edits
 from chestspot.review.folder import is_stored, load_outcome
 from chestspot.review.interim import last_paper
@@ -192,10 +192,11 @@ def test_the_first_releases_defaults_are_not_taken_for_the_users(tmp_path):
 
 def test_the_warning_on_doubtful_events_follows_the_edits(result, review):
     sure = review.outcome.events[0]
-    doubtful = replace(sure, onset_s=600, end_s=620, confidence=0.41)
-    timeline = replace(review.timeline, findings=(sure, doubtful, *review.outcome.events[1:2]))
+    doubtful = replace(sure, onset_s=600, end_s=620, probability=0.41)
+    rows = review.timeline.candidates.with_rows([sure, doubtful, *review.outcome.events[1:2]])
+    timeline = replace(review.timeline, candidates=rows)
     before = apply_edits(timeline)
-    said = ["Other", *result[1].summary["warnings"][:1], *range_warnings(*before.rdi_range_per_h)]
+    said = ["Other", *result[1].summary["warnings"][:1], *range_warnings(before.score)]
     assert len(said) == 3
     assert before.standing(said) == said
     assert before.after(Edit("accept", 600, 620, "central")).standing(said) == said[:2]

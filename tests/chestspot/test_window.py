@@ -13,7 +13,6 @@ from acquisition.formats.arrays import ArrayRecording
 from acquisition.recording import Marker
 from apnea.psg.vocabulary import Vocabulary
 from apnea.screening.cvhr import Cvhr
-from apnea.screening.result import SupportingEvidence
 from apnea.screening.window import Window
 from apnea.spans import Span
 from chestspot.results.window import choose_window
@@ -94,11 +93,11 @@ def test_a_given_end_rules_its_marker_and_doubtful_markers_are_named():
     assert "not taken for a marker" in warning
 
 
-def test_the_heart_is_heard_only_inside():
+def test_cvhr_counts_only_inside():
     cycling, never = np.repeat([0.9, 0.1], 60), np.zeros(120, bool)
-    whole = SupportingEvidence(Cvhr(cycling, never, never, 0.2), None, {})
-    late = Window(HOUR, 2 * HOUR, ("given", "recording")).witnesses(whole)
-    assert (whole.heart.share, late.heart.share, late.heart.judged_minutes) == (0.5, 0, 60)
+    whole = Cvhr(probability=cycling, irregular=never, fixed=never, flagged_share=0.2)
+    late = whole.within(Window(HOUR, 2 * HOUR, ("given", "recording")))
+    assert (whole.share, late.share, late.judged_minutes) == (0.5, 0, 60)
 
 
 @pytest.fixture(scope="module")

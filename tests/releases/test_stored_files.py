@@ -18,7 +18,7 @@ from surface import command
 import chestspot
 from acquisition.devices.settings import device_settings
 from acquisition.formats.by_content import open_recording
-from apnea.detection.model import load_detector
+from apnea.detection.model_file import load_detector
 from apnea.psg.vocabulary import load_vocabulary
 from apnea.settings import load_settings
 from apnea.typing.model_file import load_model
@@ -208,9 +208,9 @@ def test_a_recipe_analyses_the_night_as_before_without_the_model_files(signed):
 def test_a_detector_model_has_its_numbers_and_finds_the_events(signed):
     path = signed.parent / "detector-model.json"
     model, stored = load_detector(path), document(path)
-    assert model.dips.to_plain() == stored["dips"]
+    assert model.chest.to_plain() == stored["dips"]
     assert model.oximeter.to_plain() == stored["oximeter"]
-    assert {kind: list(ends) for kind, ends in model.errors.items()} == stored["errors"]
+    assert model.errors.to_plain() == stored["errors"]
     night, lab, oximeter = (signed.parent / x for x in ("night.edf", "lab.csv", "oximeter.csv"))
     result = chestspot.analyze(night, psg=lab, spo2_file=oximeter, detector_model=path)
     assert result.summary["psg"]["f1"] > 0.8
@@ -226,3 +226,10 @@ def test_a_recorders_state_is_listed_whole(signed, monkeypatch):
     running = decode_state((folder / "recorders/1/state.json").read_bytes())
     assert [asdict(sensor) for sensor in running.sensors] == stored["sensors"] != []
     assert stored.keys() - asdict(state).keys() == {"format_version"}
+
+
+def test_stored_results_give_their_candidate_table_with_the_decisions(stored):
+    table = chestspot.load(stored / "results").candidates
+    reviewed = read_csv(stored / "results/reviewed.csv")
+    assert table["onset_s"][table["counted"]].tolist() == [float(x["onset_s"]) for x in reviewed]
+    assert set(table["decision"]) >= {"rejected", "added"}

@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
 
 from acquisition.devices.source import RATE_HZ
 from bench.breath_hold.protocol import prompt_at
-from cardiorespiratory.frames.measures import FRAME_S
+from cardiorespiratory.frames.characteristics import FRAME_S
 from chestspot.desktop.bands import Band
 from chestspot.desktop.lanes import Lane, Lanes, marker_bands
 from chestspot.desktop.monitor.sensor_panel import SensorPanel

@@ -101,7 +101,7 @@ class DetailView(Lanes):
         for name in self.bands.keys() - {*STRIPS, "spectrogram"}:
             self.bands[name].set(across)
         plain = [replace(band, text="") for band in outside]
-        self.bands["events"].set([*plain, *unusable, *night_bands.finding_bands(outcome)])
+        self.bands["events"].set([*plain, *unusable, *night_bands.candidate_bands(outcome)])
 
     def choose(self, chosen: Timed | None, efforts_s: Sequence[float], *, adjustable: bool) -> None:
         self._chosen, self._efforts_s, self._adjustable = chosen, efforts_s, adjustable
@@ -239,7 +239,7 @@ class DetailView(Lanes):
 
 def _series(timeline: Timeline) -> dict[str, tuple[Floats, float, float]]:
     """For each lane: its values, their step in seconds, and the least span of its scale."""
-    oximetry = timeline.witnesses and timeline.witnesses.oximetry
+    oximetry = timeline.evidence and timeline.evidence.oximetry
     return {
         "heart_bpm": (timeline.series["heart_bpm"], 1.0, 20),
         "breaths_per_min": (timeline.series["breaths_per_min"], 1.0, 10),

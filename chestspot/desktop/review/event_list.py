@@ -6,9 +6,9 @@ from typing import Any
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
 from PySide6.QtWidgets import QHeaderView, QTableView
 
+from apnea.candidates import Candidate
 from apnea.spans import Timed
 from chestspot.desktop.widgets import swatch
-from chestspot.results.timeline.model import Finding
 from chestspot.review.outcome import Outcome
 from chestspot.style.clock import Clock
 from chestspot.style.palette import EVENT_COLOURS
@@ -21,19 +21,21 @@ _LEFT_OUT = {"outside": "outside", "unusable": "unusable", "not_asleep": "awake"
 
 
 class _Events(QAbstractTableModel):
-    """The events, the doubtful near misses, and what the reviewer rejected."""
+    """The events, the borderline candidates, and what the reviewer rejected."""
 
     def __init__(self, clock: Clock) -> None:
         super().__init__()
-        self.rows: list[Finding] = []
+        self.rows: list[Candidate] = []
         self._clock, self._order = clock, (0, Qt.SortOrder.AscendingOrder)
-        self._exclusions: dict[Finding, str] = {}
+        self._exclusions: dict[Candidate, str] = {}
         self._swatches = {kind: swatch(colour) for kind, colour in EVENT_COLOURS.items()}
 
     def show(self, outcome: Outcome) -> None:
-        self._exclusions = outcome.exclusions
+        self._exclusions = outcome.score.exclusions
         listed = [
-            x for x in outcome.findings if x.counted or x.doubtful or x.decision == "rejected"
+            x
+            for x in outcome.candidates
+            if x.is_event or x.is_uncertain or x.decision == "rejected"
         ]
         self._arrange(listed)
 
@@ -53,31 +55,31 @@ class _Events(QAbstractTableModel):
     def data(self, index: Index, role: int = 0) -> Any:
         if role > 1:  # it is asked for seven roles of each cell, at each painting
             return None
-        finding, column = self.rows[index.row()], index.column()
+        candidate, column = self.rows[index.row()], index.column()
         if role == Qt.ItemDataRole.DecorationRole:
-            return self._swatches[finding.type] if column == 1 and finding.counted else None
-        return self._cells(finding)[column]
+            return self._swatches[candidate.type] if column == 1 and candidate.is_event else None
+        return self._cells(candidate)[column]
 
-    def _cells(self, x: Finding) -> tuple[str, ...]:
+    def _cells(self, x: Candidate) -> tuple[str, ...]:
         return (
             self._clock.text(x.onset_s),
-            x.type.capitalize() if x.counted else "No event",
+            x.type.capitalize() if x.is_event else "No event",
             f"{x.duration_s:.0f}",
-            "" if x.confidence is None else f"{x.confidence:.2f}",
+            "" if x.probability is None else f"{x.probability:.2f}",
             self._status(x),
         )
 
-    def _status(self, finding: Finding) -> str:
-        if finding.decision != "rejected" and (why := self._exclusions.get(finding)):
+    def _status(self, candidate: Candidate) -> str:
+        if candidate.decision != "rejected" and (why := self._exclusions.get(candidate)):
             return _LEFT_OUT[why]
-        return finding.decision or "doubtful" * finding.doubtful
+        return candidate.decision or ("doubtful" if candidate.is_uncertain else "")
 
-    def _arrange(self, in_time_order: list[Finding]) -> None:
-        keys: tuple[Callable[[Finding], Any], ...] = (
+    def _arrange(self, in_time_order: list[Candidate]) -> None:
+        keys: tuple[Callable[[Candidate], Any], ...] = (
             lambda x: x.onset_s,
-            lambda x: (not x.counted, x.type),
+            lambda x: (not x.is_event, x.type),
             lambda x: x.duration_s,
-            lambda x: 1.0 if x.confidence is None else x.confidence,
+            lambda x: 1.0 if x.probability is None else x.probability,
             lambda x: self._status(x) or "~",
         )
         column, order = self._order
@@ -125,7 +127,7 @@ class EventList(QTableView):
         else:
             self.selectRow(row)
 
-    def neighbour(self, step: int) -> Finding | None:
+    def neighbour(self, step: int) -> Candidate | None:
         """In the order shown."""
         row = self._row()
         row = 0 if row is None else row + step

@@ -2,34 +2,35 @@
 
 from collections.abc import Iterator
 
+from apnea.candidates import Candidate
 from apnea.spans import Span
 from chestspot.desktop.bands import Band
-from chestspot.results.timeline.model import Finding, Lab
+from chestspot.results.timeline.model import Lab
 from chestspot.review.outcome import Outcome
 from chestspot.style.palette import ACCENT, EVENT_COLOURS, EVENT_NAMES, MUTED, STAGE_ROWS, UNUSABLE
 
 _ROWS = {kind: (n / 5, (n + 1) / 5) for n, kind in enumerate(list(EVENT_COLOURS)[:5])}
-_WORTH_DRAWING = 0.05  # most dips are ordinary unevenness of breathing
+_WORTH_DRAWING = 0.05  # most candidates are ordinary unevenness of breathing
 _WHOLE = (0.0, 1.0)
 
 
-def finding_bands(outcome: Outcome) -> Iterator[Band]:
-    """Events are filled, and rejected dips are outlined."""
-    for x in outcome.findings:
-        if x.counted:
-            colour, left_out = EVENT_COLOURS[x.type], x in outcome.exclusions
+def candidate_bands(outcome: Outcome) -> Iterator[Band]:
+    """Events are filled, and other candidates are outlined."""
+    for x in outcome.candidates:
+        if x.is_event:
+            colour, left_out = EVENT_COLOURS[x.type], x in outcome.score.exclusions
             yield Band(x.onset_s, x.end_s, colour, "tint" if left_out else "solid", _title(x))
-        elif x.decision != "replaced" and (x.decision or (x.confidence or 0) >= _WORTH_DRAWING):
+        elif x.decision != "replaced" and (x.decision or (x.probability or 0) >= _WORTH_DRAWING):
             yield Band(x.onset_s, x.end_s, MUTED, "outline", _title(x))
 
 
 def tinted_events(outcome: Outcome) -> list[Band]:
-    return [Band(x.onset_s, x.end_s, EVENT_COLOURS[x.type]) for x in outcome.findings if x.counted]
+    return [Band(x.onset_s, x.end_s, EVENT_COLOURS[x.type]) for x in outcome.candidates.events]
 
 
 def event_rows(outcome: Outcome) -> list[Band]:
     """A row for each type, so that colour is not the only cue."""
-    events = (x for x in outcome.findings if x.counted)
+    events = outcome.candidates.events
     return [
         Band(x.onset_s, x.end_s, EVENT_COLOURS[x.type], "solid", rows=_ROWS[x.type]) for x in events
     ]
@@ -69,6 +70,8 @@ def outside_bands(outcome: Outcome) -> list[Band]:
     return [Band(a, b, UNUSABLE, "veil", "Not counted") for a, b in spans_s if b > a]
 
 
-def _title(finding: Finding) -> str:
-    name = EVENT_NAMES[finding.type] if finding.counted else "Rejected"
-    return "? " * finding.doubtful + "✓ " * bool(finding.decision) + name
+def _title(candidate: Candidate) -> str:
+    name = EVENT_NAMES[candidate.type] if candidate.is_event else "Rejected"
+    if candidate.decision:
+        return f"✓ {name}"
+    return f"? {name}" if candidate.is_uncertain else name

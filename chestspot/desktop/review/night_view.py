@@ -27,7 +27,7 @@ class NightView(Lanes):
             lanes["psg"] = Lane("PSG events", 25)
         if lab and lab.hypnogram:
             lanes["stages"] = Lane("Stages", 20)
-        oximetry = timeline.witnesses and timeline.witnesses.oximetry
+        oximetry = timeline.evidence and timeline.evidence.oximetry
         if timeline.has("heart_bpm"):
             lanes["heart"] = Lane("Heart rate", 20)
         if oximetry:

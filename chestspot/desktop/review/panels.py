@@ -14,7 +14,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from apnea.events import EVENT_TYPES
+from apnea.candidates import EVENT_TYPES
 from apnea.screening.indices import severity
 from apnea.spans import Timed
 from chestspot.desktop.review.event_list import EventList
@@ -65,13 +65,13 @@ class Figures(QWidget):
         whole.addWidget(self.warnings)
 
     def show_review(self, review: Review) -> None:
-        outcome, known = review.outcome, review.outcome.coverage.time_s() > 0
+        outcome, known = review.outcome, review.outcome.score.coverage.time_s() > 0
         texts = {
             "automatic": _graded(review.automatic),
             "reviewed": _graded(outcome) if outcome.reviewed else "no edits",
             "events": str(len(outcome.events)) if known else "unknown",
             "psg": self._psg,
-            "doubtful": str(len(outcome.doubtful)),
+            "doubtful": str(len(outcome.score.uncertain)),
             "disagreements": str(len(outcome.disagreements)),
         }
         if outcome.edits and (both := outcome.against_psg_per_h):
@@ -80,8 +80,8 @@ class Figures(QWidget):
             self.tiles[name].value.setText(texts[name])
         for name, of in (("automatic", review.automatic), ("reviewed", outcome)):
             index, basis = (
-                "AHI" if of.coverage.hypnogram else "REI",
-                of.coverage.basis.replace("_", " "),
+                "AHI" if of.score.coverage.hypnogram else "REI",
+                of.score.coverage.basis.replace("_", " "),
             )
             self.tiles[name].caption.setText(f"{name.capitalize()} {index}, per h of {basis}")
         lag = review.unexported and f"The change is saved, but the exports lag. {review.unexported}"
@@ -150,13 +150,15 @@ class Inspector(QWidget):
 
 
 def _graded(outcome: Outcome) -> str:
-    return _index(outcome.rdi_per_h, outcome.screening.result if outcome.screening else None)
+    return _index(
+        outcome.rdi_per_h, outcome.score.screening.result if outcome.score.screening else None
+    )
 
 
-def _index(rdi_per_h: float | None, verdict: str | None = None) -> str:
+def _index(rdi_per_h: float | None, result: str | None = None) -> str:
     if rdi_per_h is None:
         return "unknown"
-    return f"{rdi_per_h} {verdict if verdict == 'inconclusive' else severity(rdi_per_h)}"
+    return f"{rdi_per_h} {result if result == 'inconclusive' else severity(rdi_per_h)}"
 
 
 def _text_box(text: str) -> QPlainTextEdit:

@@ -64,12 +64,12 @@ class StudyForm(QDialog):
 
     def _standing(self) -> str:
         outcome = self._review.outcome
-        index = wording.index(outcome.rdi_per_h, outcome.coverage.basis)
-        verdict = f"{headline(outcome.screening.result)}. " if outcome.screening else ""
+        index = wording.index(outcome.rdi_per_h, outcome.score.coverage.basis)
+        result = f"{headline(outcome.score.screening.result)}. " if outcome.score.screening else ""
         return (
-            f"{verdict}{index_name(outcome.figures)}: {index}. {wording.edits(outcome.tally)}. "
-            f"Still doubtful: {len(outcome.doubtful)}.\n{outcome.study.status} Any change after a "
-            "sign-off withdraws it."
+            f"{result}{index_name(outcome.figures)}: {index}. {wording.edits(outcome.tally)}. "
+            f"Still doubtful: {len(outcome.score.uncertain)}.\n{outcome.study.status} Any change "
+            "after a sign-off withdraws it."
         )
 
     def _details(self) -> dict[str, str]:

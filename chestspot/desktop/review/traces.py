@@ -17,12 +17,14 @@ _SHARES = {"airflow": "Airflow", "effort": "Effort"}
 def detail_lanes(timeline: Timeline, signals: Signals, *, notes: bool) -> dict[str, Lane]:
     """A lane without data is left out."""
     lab, choice = timeline.lab, signals.choice
-    oximetry = timeline.witnesses and timeline.witnesses.oximetry
+    oximetry = timeline.evidence and timeline.evidence.oximetry
     shares = {
         name: Lane(f"{title}, %<br>of baseline", fixed=(-15, 185), guides=(100, 70))
         for name, title in _SHARES.items()
     }
-    heard, felt = (bool(timeline.traces) and x in timeline.channels for x in ("sound", "bend"))
+    has_sound, has_bend = (
+        bool(timeline.traces) and x in timeline.channels for x in ("sound", "bend")
+    )
     lanes = {
         "notes": notes and Lane("Notes", 18),
         "events": Lane("Events", 22),
@@ -31,10 +33,10 @@ def detail_lanes(timeline: Timeline, signals: Signals, *, notes: bool) -> dict[s
         "sound": choice.sound is not None and Lane("Sound", scale=False, stretch=2),
         "spectrogram": choice.sound is not None
         and Lane("Spectrogram,<br>0 to 2 kHz", scale=False, stretch=2),
-        "P": choice.sound is not None and Lane("P, dB", shown=not heard),
-        "airflow": heard and shares["airflow"],
+        "P": choice.sound is not None and Lane("P, dB", shown=not has_sound),
+        "airflow": has_sound and shares["airflow"],
         "bend": choice.bend is not None and Lane("Bending", scale=False),
-        "effort": felt and shares["effort"],
+        "effort": has_bend and shares["effort"],
         "heart_bpm": timeline.has("heart_bpm") and Lane("Heart rate,<br>with beats"),
         "breaths_per_min": timeline.has("breaths_per_min")
         and Lane("Resp. rate,<br>per min", stretch=2, shown=False),

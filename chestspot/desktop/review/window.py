@@ -8,7 +8,7 @@ from PySide6.QtGui import QAction, QCloseEvent, QKeySequence
 from PySide6.QtWidgets import QGridLayout, QMainWindow, QMessageBox, QWidget
 
 from acquisition.errors import ChestspotError
-from apnea.events import EVENT_TYPES
+from apnea.candidates import EVENT_TYPES, Candidate
 from apnea.psg.scoring import ScoredEvent
 from apnea.spans import Span, Timed
 from chestspot.desktop.dialogs import show_error
@@ -21,7 +21,6 @@ from chestspot.desktop.review.reports import Reports
 from chestspot.desktop.review.study_form import StudyForm
 from chestspot.desktop.review.traces import TraceMenu
 from chestspot.desktop.widgets import label
-from chestspot.results.timeline.model import Finding
 from chestspot.review.edits import Edit
 from chestspot.review.navigation import neighbour, under, view_of
 from chestspot.review.opening import Opened
@@ -71,9 +70,9 @@ class ReviewWindow(QMainWindow):
 
     def choose(self, chosen: Timed | None) -> None:
         self.chosen = chosen
-        ours = chosen if isinstance(chosen, Finding) else None
-        counted, mark = bool(ours and ours.counted), type(chosen) is Span
-        self.detail.choose(chosen, ours.efforts_s if ours else (), adjustable=counted or mark)
+        ours = chosen if isinstance(chosen, Candidate) else None
+        counted, mark = bool(ours and ours.is_event), type(chosen) is Span
+        self.detail.choose(chosen, ours.effort_times_s if ours else (), adjustable=counted or mark)
         self.inspector.show_choice(chosen, self.review.outcome)
         for name in ("unusable", "usable", "from", "to", *EVENT_TYPES):
             self.commands[name].setEnabled(chosen is not None)
@@ -221,9 +220,9 @@ class ReviewWindow(QMainWindow):
 
     def _step(self, kind: str, way: int) -> None:
         outcome = self.review.outcome
-        items: Sequence[Timed] = [finding for finding in outcome.findings if finding.counted]
+        items: Sequence[Timed] = outcome.candidates.events
         if kind in ("doubtful", "disagreement"):
-            items = outcome.doubtful if kind == "doubtful" else outcome.disagreements
+            items = outcome.score.uncertain if kind == "doubtful" else outcome.disagreements
         found = neighbour(items, self.chosen, self.detail.range_s, way)
         if found := self.inspector.events.neighbour(way) if kind == "listed" else found:
             self.jump(found)
@@ -285,17 +284,17 @@ class ReviewWindow(QMainWindow):
         )
         if lab and lane == "psg":
             return self.choose(under(lab.events or (), time_s, slack_s))
-        events = (finding for finding in outcome.findings if finding.counted)
-        shown = (finding for finding in outcome.findings if finding.decision != "replaced")
+        events = outcome.candidates.events
+        shown = (candidate for candidate in outcome.candidates if candidate.decision != "replaced")
         found = (under(items, time_s, slack_s) for items in (events, shown, outcome.marked))
         self.choose(next(filter(None, found), None))
 
     def _accept(self) -> None:
-        assert isinstance(self.chosen, Finding | ScoredEvent)
-        self._edit("accept" if isinstance(self.chosen, Finding) else "add", self.chosen.type)
+        assert isinstance(self.chosen, Candidate | ScoredEvent)
+        self._edit("accept" if isinstance(self.chosen, Candidate) else "add", self.chosen.type)
 
     def _set_type(self, kind: str) -> None:
-        self._edit("retype" if isinstance(self.chosen, Finding) else "add", kind)
+        self._edit("retype" if isinstance(self.chosen, Candidate) else "add", kind)
 
     def _unmark(self) -> None:
         chosen = self.chosen
@@ -308,7 +307,7 @@ class ReviewWindow(QMainWindow):
         self._edit("usable")
 
     def _move(self, span: Span) -> None:
-        if not isinstance(self.chosen, Finding):
+        if not isinstance(self.chosen, Candidate):
             return self.choose(span)
         self._show_edit(self.review.edit("move", span, self.chosen.type, was=self.chosen))
 
@@ -330,10 +329,10 @@ class ReviewWindow(QMainWindow):
         place = place or Span(edit.onset_s, edit.end_s)
         there = [
             x
-            for x in self.review.outcome.findings
+            for x in self.review.outcome.candidates
             if (x.onset_s, x.end_s) == (place.onset_s, place.end_s)
         ]
-        self.chosen = max(there, key=lambda finding: finding.counted) if there else place
+        self.chosen = max(there, key=lambda candidate: candidate.is_event) if there else place
         self._refresh()
 
     def _play(self) -> None:

@@ -3,8 +3,11 @@
 In every document, None stands for a value that is unknown.
 """
 
-from collections.abc import Mapping
-from typing import Any, TypedDict
+from typing import TYPE_CHECKING, TypedDict
+
+if TYPE_CHECKING:
+    from acquisition.night.description import RecordingDescription
+    from apnea.learning.validation import ValidationSummary
 
 FORMAT_VERSION = 1
 
@@ -23,8 +26,7 @@ class RecordingHeader(TypedDict):
     """The first keys of a document about one recording."""
 
     format_version: int
-    recording: Mapping[str, Any]
-    """As `acquisition.night.description.describe` gives it."""
+    recording: "RecordingDescription"
     bandwidth_hz: float
     """Half the sampling rate at which the sound was analysed."""
 
@@ -32,8 +34,7 @@ class RecordingHeader(TypedDict):
 class PredictionSummary(RecordingHeader):
     """The keys that the predictions of both classifiers have."""
 
-    model_validation: Mapping[str, Any]
-    """As `apnea.learning.validation.Validation.to_plain` gives it."""
+    model_validation: "ValidationSummary"
     warnings: list[str]
 
 

@@ -22,9 +22,9 @@ from chestspot.report.document import (
     Grid,
     Notice,
     Plot,
+    ScreeningResult,
     Section,
     Signature,
-    Verdict,
     Words,
 )
 from chestspot.report.pdf.pictures import Picture
@@ -69,8 +69,8 @@ def _made(block: Block, width: float, page_pt: float | None) -> Iterator[Flowabl
             yield _ruled(rows, [width * block.name_share, width * (1 - block.name_share)])
         case Grid():
             yield _grid(block, width)
-        case Verdict():
-            yield _verdict(block, width)
+        case ScreeningResult():
+            yield _screening_result(block, width)
         case Card():
             yield _table([[_card(block)]], [width], (_PAD_PT, _PAD_PT, 4, 3))
         case Plot():
@@ -134,12 +134,12 @@ def _grid(grid: Grid, width: float) -> Table:
     return _ruled(rows, [need * width / sum(needs) for need in needs], repeatRows=1)
 
 
-def _verdict(verdict: Verdict, width: float) -> Table:
-    colour = SECOND if verdict.inconclusive else INK
+def _screening_result(result: ScreeningResult, width: float) -> Table:
+    colour = SECOND if result.inconclusive else INK
     lines = [
-        Text(Run(verdict.headline, bold=True, size_pt=11), after_pt=1),
-        Text(Run(f"{verdict.reasons} "), Run(verdict.advice, bold=True), after_pt=1),
-        Text(quiet(verdict.question)),
+        Text(Run(result.headline, bold=True, size_pt=11), after_pt=1),
+        Text(Run(f"{result.reasons} "), Run(result.advice, bold=True), after_pt=1),
+        Text(quiet(result.question)),
     ]
     edges = ("BOX", *_ALL, 1, colour), ("LINEBEFORE", *_ALL, 4, colour, "projecting")
     return _table([[lines]], [width], (9, _PAD_PT, 3, 3), *edges)

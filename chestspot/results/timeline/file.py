@@ -1,205 +1,292 @@
-"""timeline.json, from which a night opens again without a second analysis."""
+"""Write and read timeline.json, from which a night opens again without a second analysis."""
 
 import base64
 import json
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from acquisition.errors import ChestspotError
 from acquisition.recording import Floats
 from acquisition.text.toml import check_version
-from apnea.events import EVENT_TYPES
+from apnea.candidates import EVENT_TYPES, Candidate, CandidateTable
 from apnea.psg.scoring import ScoredEvent
+from apnea.screening.contact import on_chest
 from apnea.screening.cvhr import Cvhr
+from apnea.screening.evidence import SupportingEvidence
 from apnea.screening.hypnogram import Hypnogram, Stage
-from apnea.screening.result import SupportingEvidence
+from apnea.screening.interval import IntervalErrors
 from apnea.screening.unusable import Unusable
 from apnea.screening.window import SOURCES, Window
 from cardiorespiratory.breathing.classes import BREATH_CLASSES
-from cardiorespiratory.oximetry import find_falls
+from cardiorespiratory.numerics.series import Mask
+from cardiorespiratory.oximetry import find_desaturations
+from chestspot.documents.timeline import (
+    LaterFields,
+    StoredCandidate,
+    StoredEvidence,
+    StoredFiles,
+    StoredLab,
+    StoredWindow,
+    TimelineDocument,
+    Values,
+)
+from chestspot.results.candidates import FEATURE_DECIMALS
 from chestspot.results.night import NightFiles
-from chestspot.results.timeline.model import Finding, Lab, Timeline
+from chestspot.results.timeline.model import Lab, Timeline
 
 TIMELINE = "timeline.json"
-TIMELINE_FORMAT_VERSION = 2
+TIMELINE_FORMAT_VERSION = 3
 
 _SERIES = ("heart_bpm", "breaths_per_min", "level_db", "ventilation")
 _TRACE_STEP, _TRACE_UNKNOWN = 0.02, 255
+_IRREGULAR, _FIXED = 1, 2
 
 
 def timeline_bytes(timeline: Timeline) -> bytes:
-    files, lab = timeline.files, timeline.lab
-    document = (
-        {"format_version": TIMELINE_FORMAT_VERSION}
-        | vars(timeline)
-        | {
-            "files": {
-                "parts": [str(path) for path in (files.recording, *files.later_parts)],
-                "bend_files": [str(path) for path in files.bend_files],
-                **{x: getattr(files, x) for x in ("sound", "bend", "bend_offset_s", "rate_hz")},
-                "snore_bands": files.snore_bands,
-                "models": [x and str(x) for x in (files.post_apnea_model, files.obstruction_model)],
-            },
-            "start": timeline.start and timeline.start.isoformat(),
-            "findings": [
-                {name: x for name, x in vars(finding).items() if _is_stored(name, finding)}
-                for finding in timeline.findings
-            ],
-            "unusable": [[part.onset_s, part.end_s, part.reason] for part in timeline.unusable],
-            "series": {name: _listed(x) for name, x in timeline.series.items()},
-            "witnesses": timeline.witnesses and _witnesses_plain(timeline.witnesses),
-            "breaths_s": {name: spans_s.tolist() for name, spans_s in timeline.breaths_s.items()},
-            "window": {x: getattr(timeline.window, x) for x in ("first_s", "last_s", "sources")},
-            "traces": {name: _packed(values) for name, values in timeline.traces.items()},
-            "beat_steps_ms": np.diff(np.rint(timeline.beats_s * 1000), prepend=0)
-            .astype(int)
-            .tolist(),
-            "lab": lab
-            and {
-                "first_s": lab.first_s,
-                "last_s": lab.last_s,
-                "stages": lab.hypnogram
-                and [[x.onset_s, x.end_s, x.name] for x in lab.hypnogram.stages],
-                "by_sleep": lab.by_sleep,
-                "events": lab.events and [[x.onset_s, x.duration_s, x.type] for x in lab.events],
-            },
-        }
+    """Give the content of the file."""
+    window, candidates = timeline.window, timeline.candidates
+    document = TimelineDocument(
+        format_version=TIMELINE_FORMAT_VERSION,
+        identity=timeline.identity,
+        files=_stored_files(timeline.files),
+        start=timeline.start.isoformat() if timeline.start else None,
+        duration_s=timeline.duration_s,
+        origin=timeline.origin,
+        triggered=timeline.triggered,
+        findings=[_stored_candidate(row) for row in candidates],
+        features={
+            name: _listed(values.astype(np.float64).round(FEATURE_DECIMALS))
+            for name, values in candidates.features.items()
+        },
+        unusable=[(part.onset_s, part.end_s, part.reason) for part in timeline.unusable],
+        series={name: _listed(values) for name, values in timeline.series.items()},
+        breaths_s={name: spans_s.tolist() for name, spans_s in timeline.breaths_s.items()},
+        lab=_stored_lab(timeline.lab) if timeline.lab else None,
+        witnesses=_stored_evidence(timeline.evidence) if timeline.evidence else None,
+        window=StoredWindow(
+            first_s=window.first_s, last_s=window.last_s, sources=[*window.sources]
+        ),
+        study_id=timeline.study_id,
+        channels=list(timeline.channels),
+        told_types=list(candidates.classifiable_types),
+        shortest_event_s=timeline.shortest_event_s,
+        traces={name: _packed(values) for name, values in timeline.traces.items()},
+        beat_steps_ms=np.diff(np.rint(timeline.beats_s * 1000), prepend=0).astype(int).tolist(),
     )
-    del document["beats_s"]
     return json.dumps(document, separators=(",", ":"), allow_nan=False).encode()
 
 
-def _listed(values: Floats) -> list[float | None]:
-    return np.where(np.isnan(values), np.array(None), values).tolist()
-
-
-def _packed(shares: Floats) -> str:
-    """A byte for each value, which is exact enough to draw."""
-    steps = np.rint(shares / _TRACE_STEP).clip(0, _TRACE_UNKNOWN - 1)
-    return base64.b64encode(
-        np.nan_to_num(steps, nan=_TRACE_UNKNOWN).astype(np.uint8).tobytes()
-    ).decode()
-
-
-def _unpacked(text: str) -> Floats:
-    steps = np.frombuffer(base64.b64decode(text), np.uint8)
-    return np.where(steps == _TRACE_UNKNOWN, np.nan, steps * _TRACE_STEP)
-
-
-def _witnesses_plain(witnesses: SupportingEvidence) -> dict[str, Any]:
-    heart, oximetry = witnesses.heart, witnesses.oximetry
-    return {
-        "cycling": _listed(heart.probability),
-        "obstacles": (heart.irregular + 2 * heart.fixed).tolist(),
-        "flagged_share": heart.flagged_share,
-        "spo2": oximetry and _listed(oximetry.percent),
-        "errors": witnesses.errors,
-    }
-
-
-def _witnesses(
-    cycling: Any, obstacles: Any, flagged_share: float, spo2: Any, errors: Any
-) -> SupportingEvidence:
-    codes = np.array(obstacles, int)
-    return SupportingEvidence(
-        Cvhr(np.array(cycling, float), codes == 1, codes == 2, float(flagged_share)),
-        find_falls(np.array(spo2, float)) if spo2 else None,
-        {x: (float(errors[x][0]), float(errors[x][1])) for x in ("chest", "oximeter")},
-    )
-
-
-def _is_stored(name: str, finding: Finding) -> bool:
-    return name != "decision" and (finding.counted or name not in ("efforts_s", "typings", "plane"))
-
-
 def parse_timeline(raw: bytes, name: Path) -> Timeline:
+    """Read the content of a file of any released version. `name` is for the errors."""
     try:
-        document = json.loads(raw)
-        if document["format_version"] != 1:
-            check_version(document["format_version"], TIMELINE_FORMAT_VERSION)
-        return _timeline(_defaults(document) | document)
+        stored: TimelineDocument = json.loads(raw)
+        if stored["format_version"] not in (1, 2):
+            check_version(stored["format_version"], TIMELINE_FORMAT_VERSION)
+        return _timeline({**_for_earlier_versions(stored), **stored})
     except ChestspotError as error:
         raise ChestspotError(f"{name}: {error}") from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         raise ChestspotError(f"{name} is damaged. Analyse the recording again.") from None
 
 
-def _defaults(document: dict[str, Any]) -> dict[str, Any]:
-    """For what version 1 lacks."""
-    channels = [name for name in ("sound", "bend") if document["files"][name] != "none"]
-    return {
-        "window": {"first_s": 0, "last_s": document["duration_s"], "sources": ["recording"] * 2},
-        "study_id": None,
-        "channels": channels,
-        "told_types": EVENT_TYPES if len(channels) == 2 else (),
-        "shortest_event_s": 10,
-        "traces": {},
-        "beat_steps_ms": [],
-    }
-
-
-def _timeline(document: dict[str, Any]) -> Timeline:
-    return Timeline(
-        document["identity"],
-        _files(**document["files"]),
-        document["start"] and datetime.fromisoformat(document["start"]),
-        float(document["duration_s"]),
-        document["origin"],
-        document["triggered"],
-        tuple(map(_finding, document["findings"])),
-        tuple(Unusable(*part) for part in document["unusable"]),
-        {name: np.array(document["series"][name], np.float64) for name in _SERIES},
-        {x: np.array(document["breaths_s"][x], np.float64).reshape(-1, 2) for x in BREATH_CLASSES},
-        document["lab"] and _lab(**document["lab"]),
-        _witnesses(**document["witnesses"]) if document.get("witnesses") else None,
-        _window(**document["window"]),
-        document["study_id"] and str(document["study_id"]),
-        tuple(name for name in ("sound", "bend") if name in document["channels"]),
-        tuple(document["told_types"]),
-        float(document["shortest_event_s"]),
-        {name: _unpacked(text) for name, text in document["traces"].items()},
-        np.cumsum(np.array(document["beat_steps_ms"], float)) / 1000,
+def _for_earlier_versions(stored: TimelineDocument) -> LaterFields:
+    """Give the values that stand in for the fields that an earlier version lacks."""
+    chosen = {"sound": stored["files"]["sound"], "bend": stored["files"]["bend"]}
+    channels = [name for name, channel in chosen.items() if channel != "none"]
+    return LaterFields(
+        witnesses=None,
+        window=StoredWindow(first_s=0, last_s=stored["duration_s"], sources=["recording"] * 2),
+        study_id=None,
+        channels=channels,
+        told_types=list(EVENT_TYPES) if len(channels) == 2 else [],
+        shortest_event_s=10,
+        traces={},
+        beat_steps_ms=[],
+        features={},
     )
 
 
-def _window(first_s: float, last_s: float, sources: list[str]) -> Window:
-    if not (0 <= first_s < last_s and set(sources) <= set(SOURCES)):
+def _timeline(stored: TimelineDocument) -> Timeline:
+    series: dict[str, Floats] = {
+        name: np.array(stored["series"][name], np.float64) for name in _SERIES
+    }
+    traces = {name: _unpacked(text) for name, text in stored["traces"].items()}
+    evidence = None
+    if stored["witnesses"]:
+        evidence = _evidence(stored["witnesses"], on_chest(series["heart_bpm"], traces["effort"]))
+    return Timeline(
+        identity=stored["identity"],
+        files=_files(stored["files"]),
+        start=datetime.fromisoformat(stored["start"]) if stored["start"] else None,
+        duration_s=float(stored["duration_s"]),
+        origin=stored["origin"],
+        triggered=stored["triggered"],
+        candidates=_candidates(stored),
+        unusable=tuple(Unusable(*part) for part in stored["unusable"]),
+        series=series,
+        breaths_s={
+            name: np.array(stored["breaths_s"][name], np.float64).reshape(-1, 2)
+            for name in BREATH_CLASSES
+        },
+        lab=_lab(stored["lab"]) if stored["lab"] else None,
+        evidence=evidence,
+        window=_window(stored["window"]),
+        study_id=str(stored["study_id"]) if stored["study_id"] else None,
+        channels=tuple(name for name in ("sound", "bend") if name in stored["channels"]),
+        shortest_event_s=float(stored["shortest_event_s"]),
+        traces=traces,
+        beats_s=np.cumsum(np.array(stored["beat_steps_ms"], float)) / 1000,
+    )
+
+
+def _stored_candidate(row: Candidate) -> StoredCandidate:
+    stored = StoredCandidate(
+        onset_s=row.onset_s,
+        end_s=row.end_s,
+        type=row.type,
+        counted=row.is_event,
+        confidence=row.probability,
+        arguments=list(row.reasons),
+        airflow=row.airflow,
+        effort=row.effort,
+        half_depth_s=row.half_depth_s,
+    )
+    if row.is_event:
+        stored["efforts_s"] = list(row.effort_times_s)
+        stored["typings"] = [row.type_by_rules, row.type_by_pca]
+        stored["plane"] = list(row.pca_scores)
+    return stored
+
+
+def _candidates(stored: TimelineDocument) -> CandidateTable:
+    rows = tuple(_candidate(number, row) for number, row in enumerate(stored["findings"]))
+    features = {name: np.array(values, np.float64) for name, values in stored["features"].items()}
+    if any(values.shape != (len(rows),) for values in features.values()):
         raise ValueError
-    return Window(float(first_s), float(last_s), (sources[0], sources[1]))
+    return CandidateTable(rows, features, tuple(stored["told_types"]))
 
 
-def _files(
-    parts: list[str], bend_files: list[str], models: list[str | None], **options: Any
-) -> NightFiles:
-    post_apnea, obstruction = (Path(name) if name else None for name in models)
+def _candidate(number: int, stored: StoredCandidate) -> Candidate:
+    if stored["type"] not in EVENT_TYPES:
+        raise ValueError
+    by_rules, by_pca = stored.get("typings") or (None, None)
+    return Candidate(
+        onset_s=stored["onset_s"],
+        end_s=stored["end_s"],
+        number=number,
+        half_depth_s=stored.get("half_depth_s"),
+        airflow=stored["airflow"],
+        effort=stored["effort"],
+        probability=stored["confidence"],
+        reasons=tuple((text, log_odds) for text, log_odds in stored["arguments"]),
+        is_event=stored["counted"],
+        type=stored["type"],
+        type_by_rules=by_rules,
+        type_by_pca=by_pca,
+        effort_times_s=tuple(stored.get("efforts_s", ())),
+        pca_scores=tuple(stored.get("plane", ())),
+    )
+
+
+def _stored_files(files: NightFiles) -> StoredFiles:
+    return StoredFiles(
+        parts=[str(path) for path in (files.recording, *files.later_parts)],
+        bend_files=[str(path) for path in files.bend_files],
+        sound=files.sound,
+        bend=files.bend,
+        bend_offset_s=files.bend_offset_s,
+        rate_hz=files.rate_hz,
+        snore_bands=files.snore_bands,
+        models=[str(x) if x else None for x in (files.post_apnea_model, files.obstruction_model)],
+    )
+
+
+def _files(stored: StoredFiles) -> NightFiles:
+    first, *later = map(Path, stored["parts"])
+    post_apnea, obstruction = (Path(name) if name else None for name in stored["models"])
     return NightFiles(
-        Path(parts[0]),
+        first,
+        later_parts=tuple(later),
+        bend_files=tuple(map(Path, stored["bend_files"])),
+        sound=stored["sound"],
+        bend=stored["bend"],
+        bend_offset_s=stored["bend_offset_s"],
+        rate_hz=stored["rate_hz"],
+        snore_bands=stored.get("snore_bands", False),
         post_apnea_model=post_apnea,
         obstruction_model=obstruction,
-        later_parts=tuple(map(Path, parts[1:])),
-        bend_files=tuple(map(Path, bend_files)),
-        **options,
     )
 
 
-def _finding(fields: dict[str, Any]) -> Finding:
-    if fields["type"] not in EVENT_TYPES:
-        raise ValueError
-    return Finding(**{name: _frozen(value) for name, value in fields.items()})
+def _stored_lab(lab: Lab) -> StoredLab:
+    hypnogram, events = lab.hypnogram, lab.events
+    return StoredLab(
+        first_s=lab.first_s,
+        last_s=lab.last_s,
+        stages=[(x.onset_s, x.end_s, x.name) for x in hypnogram.stages] if hypnogram else None,
+        by_sleep=lab.by_sleep,
+        events=None if events is None else [(x.onset_s, x.duration_s, x.type) for x in events],
+    )
 
 
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
-
-
-def _lab(first_s: float, last_s: float, stages: Any, by_sleep: bool, events: Any) -> Lab:
+def _lab(stored: StoredLab) -> Lab:
+    stages, events = stored["stages"], stored["events"]
     return Lab(
-        first_s,
-        last_s,
-        Hypnogram(tuple(Stage(*stage) for stage in stages)) if stages else None,
-        by_sleep,
-        None if events is None else tuple(ScoredEvent(*event) for event in events),
+        first_s=stored["first_s"],
+        last_s=stored["last_s"],
+        hypnogram=Hypnogram(tuple(Stage(*stage) for stage in stages)) if stages else None,
+        by_sleep=stored["by_sleep"],
+        events=None if events is None else tuple(ScoredEvent(*event) for event in events),
     )
+
+
+def _stored_evidence(evidence: SupportingEvidence) -> StoredEvidence:
+    cvhr, oximetry = evidence.cvhr, evidence.oximetry
+    return StoredEvidence(
+        cycling=_listed(cvhr.probability),
+        obstacles=(_IRREGULAR * cvhr.irregular + _FIXED * cvhr.fixed).tolist(),
+        flagged_share=cvhr.flagged_share,
+        spo2=_listed(oximetry.percent) if oximetry else None,
+        errors=evidence.errors.to_plain(),
+    )
+
+
+def _evidence(stored: StoredEvidence, worn: Mask) -> SupportingEvidence:
+    obstacles = np.array(stored["obstacles"], int)
+    return SupportingEvidence(
+        cvhr=Cvhr(
+            probability=np.array(stored["cycling"], float),
+            irregular=obstacles == _IRREGULAR,
+            fixed=obstacles == _FIXED,
+            flagged_share=float(stored["flagged_share"]),
+        ),
+        oximetry=find_desaturations(np.array(stored["spo2"], float)) if stored["spo2"] else None,
+        on_chest=worn,
+        errors=IntervalErrors.from_plain(stored["errors"]),
+    )
+
+
+def _window(stored: StoredWindow) -> Window:
+    first, last = stored["sources"]
+    if not (0 <= stored["first_s"] < stored["last_s"] and {first, last} <= set(SOURCES)):
+        raise ValueError
+    return Window(float(stored["first_s"]), float(stored["last_s"]), (first, last))
+
+
+def _listed(values: Floats) -> Values:
+    """List a series for JSON, with None for NaN."""
+    return np.where(np.isnan(values), np.array(None), values).tolist()
+
+
+def _packed(shares: Floats) -> str:
+    """Pack a trace into a byte for each value, which is exact enough to draw."""
+    steps = np.rint(shares / _TRACE_STEP).clip(0, _TRACE_UNKNOWN - 1)
+    packed = np.nan_to_num(steps, nan=_TRACE_UNKNOWN).astype(np.uint8)
+    return base64.b64encode(packed.tobytes()).decode()
+
+
+def _unpacked(text: str) -> Floats:
+    steps = np.frombuffer(base64.b64decode(text), np.uint8)
+    return np.where(steps == _TRACE_UNKNOWN, np.nan, steps * _TRACE_STEP)

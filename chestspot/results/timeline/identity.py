@@ -34,19 +34,19 @@ def identify(recording: Recording) -> str:
 
 def analysis_digest(timeline: Timeline) -> str:
     """Of all that the figures rest on. It is the same before and after timeline.json is written."""
-    lab, witnesses = timeline.lab, timeline.witnesses
+    lab, evidence, rows = timeline.lab, timeline.evidence, timeline.candidates
     events, stages = (
         (lab.events or (), lab.hypnogram.stages if lab.hypnogram else ()) if lab else ((), ())
     )
-    kinds = [*(f"{x.type} {x.counted}" for x in timeline.findings), *(x.name for x in stages)]
+    kinds = [*(f"{x.type} {x.is_event}" for x in rows), *(x.name for x in stages)]
     digest = hashlib.sha256(",".join(kinds).encode())
     for values in (
         timeline.window.span_s,
-        [finding.confidence or 0 for finding in timeline.findings],
-        edges_s([*timeline.findings, *timeline.unusable, *events, *stages]),
+        [row.probability or 0 for row in rows],
+        edges_s([*rows, *timeline.unusable, *events, *stages]),
         *timeline.series.values(),
         *timeline.breaths_s.values(),
-        witnesses.oximetry.percent if witnesses and witnesses.oximetry else [],
+        evidence.oximetry.percent if evidence and evidence.oximetry else [],
     ):
         digest.update((np.nan_to_num(np.asarray(values, "<f8"), nan=-1) + 0.0).tobytes())
     return digest.hexdigest()

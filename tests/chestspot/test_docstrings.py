@@ -1,4 +1,4 @@
-"""The docstrings of the companion methods are complete, and their examples run as printed."""
+"""The docstrings of the public interface are complete, and their examples run as printed."""
 
 import doctest
 import inspect
@@ -12,19 +12,30 @@ import chestspot
 from bench.simulator.files import write_night
 from bench.simulator.night import simulate_night
 from bench.simulator.snorers import write_obstruction_cohort, write_post_apnea_cohort
-from chestspot import expiration, obstruction, post_apnea
+from chestspot import Result, expiration, obstruction, post_apnea
 from chestspot.companions.findings import Findings
 from chestspot.companions.training import Training
 
 RELEASED = Path(__file__).parents[1] / "releases" / "c79082c" / "written"
 
 FUNCTIONS = [
+    chestspot.analyze,
+    chestspot.analyze_signals,
+    chestspot.load,
     chestspot.snore_bands,
     *(getattr(x, name) for x in (post_apnea, obstruction, expiration) for name in x.__all__),
 ]
-METHODS = [Findings.save, Findings.files, Training.save]
+METHODS = [Result.plot, Result.save, Result.report, Findings.save, Findings.files, Training.save]
 
 EXAMPLES = {
+    chestspot: "scored_night",
+    chestspot.analyze: "scored_night",
+    chestspot.analyze_signals: "scored_night",
+    chestspot.load: "scored_night",
+    Result: "scored_night",
+    Result.plot: "scored_night",
+    Result.save: "scored_night",
+    Result.report: "scored_night",
     chestspot.ChestspotError: "snorers",
     chestspot.snore_bands: "snorers",
     Findings: "snorers",
@@ -71,6 +82,11 @@ def names_in(section):
 
 def write_lines(path, *lines):
     path.write_text("".join(f"{line}\n" for line in lines), "utf-8")
+
+
+@pytest.fixture(scope="module")
+def scored_night():
+    return RELEASED.with_name("inputs")
 
 
 @pytest.fixture(scope="module")
@@ -132,14 +148,22 @@ def test_the_example_runs_as_printed(thing, request, tmp_path, monkeypatch):
 def test_a_function_documents_each_parameter_and_has_an_example_that_is_run(function):
     parameters = [name for name in inspect.signature(function).parameters if name != "self"]
     documented = sections(function)
-    assert names_in(documented["Parameters"]) == parameters
+    assert names_in(documented.get("Parameters", "")) == parameters
     assert "Returns" in documented
-    assert "Raises" in documented or function is Findings.files
+    assert "Raises" in documented or function in (Findings.files, Result.plot)
     assert function in EXAMPLES
 
 
-@pytest.mark.parametrize("result", [Findings, Training], ids=name_of)
+@pytest.mark.parametrize("result", [Result, Findings, Training], ids=name_of)
 def test_a_result_documents_each_attribute_and_method(result):
-    public = {name for name in (*vars(result), *result.__annotations__) if name[0] != "_"}
+    assigned = ["summary"]  # in Result.__init__
+    public = {
+        name for name in (*vars(result), *result.__annotations__, *assigned) if name[0] != "_"
+    }
     methods = {name for name in public if getattr(result, name, None) in METHODS}
     assert set(names_in(sections(result)["Attributes"])) == public - methods
+
+
+def test_every_public_name_has_an_example():
+    names = set(chestspot.__all__) - {"__version__"}  # a string; the package's example shows it
+    assert {name for name in names if getattr(chestspot, name) not in EXAMPLES} == set()

@@ -26,7 +26,7 @@ RATE_HZ = 4000.0
 HOP_SAMPLES = 256
 """The step from one frame to the next. The paper says only that its windows partly overlap."""
 HOPS_PER_WINDOW = 4
-WINDOW = HOP_SAMPLES * HOPS_PER_WINDOW
+WINDOW_SAMPLES = HOP_SAMPLES * HOPS_PER_WINDOW
 """The samples in the paper's window of 0.256 s."""
 FRAME_S = HOP_SAMPLES / RATE_HZ
 """The time from one frame to the next: 64 ms."""
@@ -85,9 +85,9 @@ def window_characteristics(hops: Floats) -> dict[str, Floats]:
         An array for each characteristic, whose last axis is the frame.
     """
     samples = hops.reshape(-1)
-    windows = sliding_window_view(samples, WINDOW)[HOP_SAMPLES // 2 :: 2 * HOP_SAMPLES]
+    windows = sliding_window_view(samples, WINDOW_SAMPLES)[HOP_SAMPLES // 2 :: 2 * HOP_SAMPLES]
     spectra = _power_spectra(windows)
-    band_weights = _band_weights(WINDOW, (*PAPER_BANDS_HZ.values(), _WHOLE_BAND_HZ))
+    band_weights = _band_weights(WINDOW_SAMPLES, (*PAPER_BANDS_HZ.values(), _WHOLE_BAND_HZ))
     *band_powers, total_power = band_weights @ spectra.T
     per_frame_pair = {
         **dict(zip(PAPER_BANDS_HZ, band_powers, strict=True)),
@@ -126,7 +126,7 @@ def _band_weights(size: int, bands_hz: tuple[tuple[int, int], ...]) -> Floats:
     """
     hertz = np.fft.rfftfreq(size, 1 / RATE_HZ)
     weights = np.array([(hertz >= low) & (hertz < high) for low, high in bands_hz], np.float32)
-    if size == WINDOW:
+    if size == WINDOW_SAMPLES:
         weights[:, :_OFFSET_BINS] = 0
     return weights * np.float32(2 / (size * np.square(hann(size)).sum()))
 
@@ -208,11 +208,11 @@ def _vibration_weights() -> tuple[Floats, Floats, np.float32]:
     add up to a mean over all bins. The third value scales the first to a mean over its own bins.
     """
     bins = np.arange(_VIBRATION_BINS)
-    first = round(_VIBRATION_LOWEST_HZ * WINDOW / RATE_HZ)
-    split = round(_HEART_SOUND_TOP_HZ * WINDOW / RATE_HZ)
+    first = round(_VIBRATION_LOWEST_HZ * WINDOW_SAMPLES / RATE_HZ)
+    split = round(_HEART_SOUND_TOP_HZ * WINDOW_SAMPLES / RATE_HZ)
     neighbours = (np.abs(bins[:, None] - bins) <= _FLATTEN_BINS) & (bins >= _OFFSET_BINS)
     flatten = np.eye(_VIBRATION_BINS) - neighbours / neighbours.sum(axis=1, keepdims=True)
-    phases = 2 * np.pi * _PITCH_LAGS_SAMPLES[:, None] * bins / WINDOW
+    phases = 2 * np.pi * _PITCH_LAGS_SAMPLES[:, None] * bins / WINDOW_SAMPLES
     cosines = np.cos(phases) / (_VIBRATION_BINS - first)
     upper = cosines[:, split:] @ flatten[split:]
     lower = cosines[:, first:split] @ flatten[first:split, : split + _FLATTEN_BINS]
@@ -230,7 +230,7 @@ def _strongest_tone(spectra: Floats) -> dict[str, Floats]:
     strongest_power = upper[np.arange(len(strongest)), strongest]
     return {
         "tone": strongest_power / (upper.sum(axis=1) + np.float32(TINY_POWER)),
-        "tone_hz": ((_FIRST_TONE_BIN + strongest) * RATE_HZ / WINDOW).astype(np.float16),
+        "tone_hz": ((_FIRST_TONE_BIN + strongest) * RATE_HZ / WINDOW_SAMPLES).astype(np.float16),
     }
 
 

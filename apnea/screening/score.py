@@ -1,0 +1,121 @@
+"""Score a night: from the candidate table to the indices, the interval and the screening result.
+
+The analysis, the review, the cohort, the refit and the validation all call `score`, so a published
+figure comes from the code that users run.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from apnea.candidates import APNEA_TYPES, EVENT_TYPES, Candidate, CandidateTable
+from apnea.screening.contact import Contact, measure_contact
+from apnea.screening.coverage import Coverage
+from apnea.screening.evidence import SupportingEvidence
+from apnea.screening.index_time import IndexTime
+from apnea.screening.indices import rdi_per_h, severity
+from apnea.screening.result import Index, Screening, screen
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    """What a night's candidates add up to. Each index is None where the time is too short."""
+
+    time: IndexTime
+    coverage: Coverage
+    """The time in which events count: the sleep time, or else the monitoring time."""
+    monitoring_s: float
+    sleep_s: float | None
+    """None unless the indices are per hour of sleep."""
+
+    events: list[Candidate]
+    """The events that count."""
+    uncertain: list[Candidate]
+    """The low-confidence events and the borderline candidates in the time that counts."""
+    exclusions: dict[Candidate, str]
+    """The candidates outside that time, each with its reason from `Coverage.exclusions`."""
+
+    rdi_per_h: float | None
+    range_per_h: list[float] | None
+    """The RDI without the low-confidence events, and with the borderline candidates."""
+    apnea_index_per_h: float | None
+    by_type_per_h: dict[str, float | None]
+    """The index of each type. It is None, and not zero, where events of that type may be hidden."""
+    severity: str | None
+    adequate: bool
+    """Whether the test is technically adequate."""
+
+    evidence: SupportingEvidence | None
+    """That of the analysis window."""
+    screening: Screening | None
+    """The interval and the screening result. None without supporting evidence."""
+
+
+def score(
+    candidates: CandidateTable, time: IndexTime, evidence: SupportingEvidence | None = None
+) -> Score:
+    """Count the events of a table over the time that counts, and screen the night.
+
+    Parameters
+    ----------
+    candidates
+        The table of the whole recording, with or without a reviewer's edits.
+    time
+        The time that counts.
+    evidence
+        The supporting evidence of the whole recording. Without it, only the indices are computed.
+    """
+    coverage = time.counted()
+    counted_s, monitoring_s = coverage.time_s(), time.monitoring().time_s()
+    sleep_s = counted_s if coverage.hypnogram else None
+
+    def per_h(count: int) -> float | None:
+        return None if time.triggered else rdi_per_h(count, counted_s)
+
+    why_not = list(zip(candidates, coverage.exclusions(candidates.rows), strict=True))
+    in_time = [row for row, why in why_not if not why]
+    events = [row for row in in_time if row.is_event]
+    uncertain = [row for row in in_time if row.is_uncertain]
+    confident = sum(not event.is_uncertain for event in events)
+    low, high = per_h(confident), per_h(confident + len(uncertain))
+    by_type = count_by_type(events, candidates.classifiable_types)
+
+    index = Index(
+        rdi_per_h=per_h(len(events)),
+        range_per_h=None if low is None or high is None else [low, high],
+        monitoring_s=monitoring_s,
+        sleep_s=sleep_s,
+        contact=measure_contact(evidence.on_chest, time) if evidence else Contact(),
+    )
+    in_window = evidence.within(time.window) if evidence else None
+    return Score(
+        time=time,
+        coverage=coverage,
+        monitoring_s=monitoring_s,
+        sleep_s=sleep_s,
+        events=events,
+        uncertain=uncertain,
+        exclusions={row: why for row, why in why_not if why},
+        rdi_per_h=index.rdi_per_h,
+        range_per_h=index.range_per_h,
+        apnea_index_per_h=per_h(sum(event.type in APNEA_TYPES for event in events)),
+        by_type_per_h={kind: None if n is None else per_h(n) for kind, n in by_type.items()},
+        severity=severity(index.rdi_per_h),
+        adequate=index.adequate,
+        evidence=in_window,
+        screening=screen(index, in_window) if in_window else None,
+    )
+
+
+def count_by_type(
+    events: list[Candidate], classifiable_types: tuple[str, ...]
+) -> dict[str, int | None]:
+    """Count the events of each type.
+
+    A count of zero becomes None for a type of apnea that the channels cannot show, or that an
+    unclassified apnea may belong to.
+    """
+    counts = Counter(event.type for event in events)
+    evident = {"hypopnea", "unclassified"}
+    if not counts["unclassified"]:
+        evident.update(classifiable_types)
+    return {kind: counts[kind] if counts[kind] or kind in evident else None for kind in EVENT_TYPES}
