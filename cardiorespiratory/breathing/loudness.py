@@ -117,7 +117,7 @@ def find_audible_breathing(
     has_rhythm = running_mean(rhythmic.astype(np.float32), context_ticks) > _RHYTHMIC_SHARE
     has_snoring = running_mean(snoring.astype(np.float32), context_ticks) > _SNORING_SHARE
 
-    place_factor = 1 if over_heart else _AWAY_FROM_HEART_FACTOR
+    place_factor = 1.0 if over_heart else _AWAY_FROM_HEART_FACTOR
     least_db = np.where(has_rhythm | has_snoring, 1, _NO_RHYTHM_FACTOR) * place_factor * audible_db
     if snoring.sum() * TICK_S > _SURE_SNORING_S:
         least_db[has_snoring] = _SURE_SNORING_FACTOR * audible_db

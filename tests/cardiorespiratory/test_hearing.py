@@ -12,6 +12,7 @@ from apnea.psg.matching import match_events
 from apnea.settings import Settings
 from bench.simulator.dub import dub_heart
 from bench.simulator.sleeper import TRAITS
+from cardiorespiratory.breathing.loudness import Loudness, find_audible_breathing
 from cardiorespiratory.quality.reasons import Reason
 from chestspot.results.figures import typical_rate
 
@@ -109,3 +110,11 @@ def test_steady_breathing_between_two_silent_pauses_is_no_hypopnea():
 
 def test_a_heart_rate_of_a_moment_gives_no_median():
     assert typical_rate(np.r_[np.full(900, np.nan), 77, 77]) is None
+
+
+@pytest.mark.parametrize("audible_db", [3, 3.0])
+def test_a_whole_number_as_the_limit_of_audible_snoring_is_not_rounded(audible_db):
+    faint, everywhere = np.full(4000, 1.25), np.ones(4000, bool)  # the limit is half of 3 dB
+    loudness = Loudness(faint, faint, faint)
+    audible = find_audible_breathing(loudness, everywhere, everywhere, audible_db, over_heart=True)
+    assert not audible.any()
