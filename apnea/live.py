@@ -13,11 +13,17 @@ from cardiorespiratory.frames.extraction import TICK_S, Frames
 from cardiorespiratory.numerics.series import known_quantile, runs
 from cardiorespiratory.quality.reasons import Reason, Reasons
 
+# These numbers were chosen by hand. They decide what the monitor shows, and no stored result.
 _CURRENT_S = 5
-_PAUSE = 0.5  # share of ordinary ventilation; the edge of an apnea lies at half depth
+"""A current rate is the median of this time."""
+_PAUSE = 0.5
+"""A pause starts under this share of the ventilation's baseline, as an apnea does at half depth."""
 _DEEP = 0.3
+"""Its median lies under this share."""
 _LEAST_BREATHING_S = 15
-_SETTLING_S = 27  # a loose bending sensor cannot be recognised sooner
+"""This much breathing must have been seen before a pause, to give it a baseline."""
+_SETTLING_S = 27
+"""A loose bending sensor cannot be recognised sooner."""
 _RECOVERY_S = 10
 """An event is listed once the breaths after it, which are part of the evidence, have been seen."""
 
@@ -54,19 +60,19 @@ def next_status(previous: Status, first_s: float, frames: Frames, settings: Sett
     pause_s = _pause_s(analysis)
     paused = pause_s >= settings.detection.min_duration_s
     return Status(
-        now_s,
-        _current(physiology.heart.bpm),
-        None if paused else _current(physiology.respiration.per_min),
-        "BH" if paused else _last_class(analysis),
-        now_s - pause_s if paused else None,
-        _current_reason(physiology.quality.sound_reasons),
-        _current_reason(physiology.quality.bend_reasons),
-        tuple(events),
+        time_s=now_s,
+        heart_bpm=_current(physiology.heart.bpm),
+        breaths_per_min=None if paused else _current(physiology.respiration.per_min),
+        breath_class="BH" if paused else _last_class(analysis),
+        pause_onset_s=now_s - pause_s if paused else None,
+        sound_quality=_current_reason(physiology.quality.sound_reasons),
+        bend_quality=_current_reason(physiology.quality.bend_reasons),
+        events=tuple(events),
     )
 
 
 def _pause_s(analysis: Analysis) -> float:
-    """How long breathing has been absent up to now, in a signal that is itself present."""
+    """Measure how long breathing has been absent up to now, in a signal that is itself present."""
     ventilation = analysis.relative.ventilation
     low = runs(ventilation < _PAUSE)
     if not len(low) or low[-1, 1] < len(ventilation):
@@ -79,12 +85,13 @@ def _pause_s(analysis: Analysis) -> float:
 
 
 def _current(per_second: Floats) -> float | None:
+    """Take the median of a rate's last seconds."""
     value = known_quantile(per_second[-_CURRENT_S:])
     return None if np.isnan(value) else value
 
 
 def _last_class(analysis: Analysis) -> str | None:
-    """Of the last whole breath, or of a pause that lasts."""
+    """Give the class of the last whole breath, or of a pause that lasts."""
     breaths, now_s = analysis.physiology.breaths, analysis.physiology.frames.duration_s
     ends_s = breaths.cycles.ends_s
     recent = (ends_s > now_s - 2 * _CURRENT_S) & ((ends_s < now_s - 1) | breaths.cycles.pause)
@@ -93,6 +100,7 @@ def _last_class(analysis: Analysis) -> str | None:
 
 
 def _current_reason(reasons: Reasons) -> Reason | None:
+    """Give a channel's commonest quality in the last two seconds, once that can be judged."""
     reason = Reason(int(np.bincount(reasons[-round(2 / FRAME_S) :]).argmax()))
     settled = len(reasons) * FRAME_S >= _SETTLING_S
     return reason if settled or reason >= Reason.SENSOR_OFF else None

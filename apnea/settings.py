@@ -21,6 +21,7 @@ class Settings(PhysiologySettings):
     typing: TypingSettings = field(default_factory=TypingSettings)
 
     def to_toml(self) -> str:
+        """Write all settings as the text of a settings file."""
         lines = [f"format_version = {SETTINGS_FORMAT_VERSION}"]
         for table, values in asdict(self).items():
             lines += ["", f"[{table}]"]
@@ -40,6 +41,7 @@ def load_settings(path: FilePath) -> Settings:
 
 
 def settings_from_tables(tables: dict[str, Any]) -> Settings:
+    """Make settings from the tables of a TOML file, or from a dict that is laid out like one."""
     defaults = vars(Settings())
     refuse_unknown(tables, defaults, "table")
     changed = {}

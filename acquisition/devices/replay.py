@@ -57,13 +57,13 @@ class ReplaySource(Source):
         self.paced = not fast
         fitted = tuple(channels or self._fitted())
         self._setup = Setup(
-            name,
-            sound_rate_hz,
-            fitted[: len(sensors)],
-            recording.warnings,
-            bool(recording.origin),
-            fitted[len(sensors) :],
-            sound_rate_hz,
+            device=name,
+            rate_hz=sound_rate_hz,
+            channels=fitted[: len(sensors)],
+            warnings=recording.warnings,
+            simulated=bool(recording.origin),
+            aux=fitted[len(sensors) :],
+            sound_rate_hz=sound_rate_hz,
         )
 
     def start(self) -> Setup:

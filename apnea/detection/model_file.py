@@ -74,6 +74,7 @@ def load_detector(path: FilePath) -> DetectorModel:
 
 
 def _from_json(text: str, name: str) -> DetectorModel:
+    """Read a model from the text of its file."""
     document: DetectorDocument = json.loads(text)
     chest = document["dips"]  # first, so that another kind of file is not taken for a later version
     check_version(document["format_version"], DETECTOR_FORMAT_VERSION)

@@ -105,7 +105,15 @@ def read_validation(kind: str, stored: Any) -> Validation:
             ours, shipped = (_share(stored[name]["event_f1"]) for name in ("left_out", "shipped"))
             alone = stored.get("left_out_without_oximeter")
             alone = _share(alone["event_f1"]) if alone else None
-            return Validation(kind, subjects, ours, {}, ours < shipped, origins, alone)
+            return Validation(
+                kind=kind,
+                subjects=subjects,
+                score=ours,
+                recall={},
+                worse_than_shipped=ours < shipped,
+                origins=origins,
+                without_oximeter=alone,
+            )
         test = stored if kind == "typing" else stored["leave_one_patient_out"]
         if kind == "obstruction":
             test = test[stored["model"]["strategy"]]

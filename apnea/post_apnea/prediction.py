@@ -51,5 +51,12 @@ def predict_post_apnea(sound: Sound, model: Model[PostApneaSettings]) -> PostApn
             warnings.append(f"Breathing is heard in only {valid_s / duration_s:.0%} of the time.")
     known = model.classifier.classes
     return PostApneaNight(
-        duration_s, episodes, classes, known, periods, valid_s, index, tuple(warnings)
+        duration_s=duration_s,
+        episodes=episodes,
+        classes=classes,
+        known_classes=known,
+        periods=periods,
+        valid_time_s=valid_s,
+        apnea_index_per_h=index,
+        warnings=tuple(warnings),
     )

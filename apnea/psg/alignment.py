@@ -1,4 +1,4 @@
-"""Put a scoring on the recording's clock: by start times, then by the events, or as told."""
+"""Put a scoring on the recording's clock: by start times, then by the events, or as given."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -38,7 +38,7 @@ def align(
     offset_s: float | None = None,
 ) -> Alignment:
     """Refuses a scoring that shares no time with the recording, or is of another night."""
-    scoring = _clock_or_elapsed(scoring, found, start, duration_s, told=offset_s is not None)
+    scoring = _clock_or_elapsed(scoring, found, start, duration_s, given=offset_s is not None)
     clocked = start is not None and scoring.start is not None
     expected_s, days = offset_s or 0.0, 0
     if start and scoring.start:
@@ -97,13 +97,13 @@ def _clock_or_elapsed(
     start: datetime | None,
     duration_s: float,
     *,
-    told: bool,
+    given: bool,
 ) -> Scoring:
     """The reading under which the events line up; failing that, the one within the recording."""
     if scoring.if_elapsed is None:
         return scoring
     doubted = replace(scoring, warnings=(*scoring.warnings, MAY_BE_ELAPSED))
-    if told:
+    if given:
         return doubted
     clock_s = _seconds_into(scoring, Start(start), duration_s)[0] if start else 0.0
     readings = [(scoring, clock_s), (scoring.if_elapsed, 0.0)]

@@ -31,14 +31,14 @@ def screening(ours: Floats, theirs: Floats, cutoff_per_h: float) -> Screening:
         int((a & b).sum()) for a in (ill, ~ill) for b in (called, ~called)
     )
     return Screening(
-        hits,
-        misses,
-        alarms,
-        clear,
-        proportion(hits, hits + misses),
-        proportion(clear, clear + alarms),
-        _ratio(hits, hits + misses, alarms, alarms + clear),
-        _ratio(misses, hits + misses, clear, alarms + clear),
+        true_positives=hits,
+        false_negatives=misses,
+        false_positives=alarms,
+        true_negatives=clear,
+        sensitivity=proportion(hits, hits + misses),
+        specificity=proportion(clear, clear + alarms),
+        positive_likelihood_ratio=_ratio(hits, hits + misses, alarms, alarms + clear),
+        negative_likelihood_ratio=_ratio(misses, hits + misses, clear, alarms + clear),
     )
 
 

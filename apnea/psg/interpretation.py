@@ -61,16 +61,16 @@ def interpret(export: Export, path: Path, vocabulary: Vocabulary) -> Scoring:
     if hypnogram:
         warnings += _lights_warnings(hypnogram, by_meaning)
     scoring = Scoring(
-        path,
-        export.format,
-        export.start,
-        export.zero_is_start,
-        tuple(events),
-        bool(events)
+        path=path,
+        format=export.format,
+        start=export.start,
+        zero_is_start=export.zero_is_start,
+        events=tuple(events),
+        has_events=bool(events)
         or (export.lists_events and not any(sounds_respiratory(e.label) for e in unknown)),
-        hypnogram,
-        first_s,
-        last_s,
+        hypnogram=hypnogram,
+        first_s=first_s,
+        last_s=last_s,
         unknown_labels=Counter(printable(entry.label) for entry in unknown),
         other_labels=Counter(printable(entry.label, 40) for entry in by_meaning["other"]),
         warnings=(

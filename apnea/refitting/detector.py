@@ -105,4 +105,5 @@ def _fit(
 
 
 def _contradicts(weight: float, sign: Sign) -> bool:
+    """Tell whether a fitted weight has the opposite of its feature's declared sign."""
     return (sign == "for" and weight < 0) or (sign == "against" and weight > 0)

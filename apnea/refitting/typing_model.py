@@ -80,6 +80,7 @@ def fit_model(examples: Sequence[Example]) -> TypingModel:
 
 
 def check_enough(examples: Sequence[Example]) -> None:
+    """Refuse examples that are too few to fit a model and to test it on another subject."""
     recorded = [example for example in examples if example.as_recorded]
     subjects = len({example.subject for example in recorded})
     if subjects < 2:

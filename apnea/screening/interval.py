@@ -47,6 +47,7 @@ class IntervalErrors:
 
 
 def _steps(stored: list[float]) -> Steps:
+    """Read one pair of steps, and check its range."""
     below, above = map(float, stored)
     if not (0 <= below < _LARGEST_STORED_STEP and 0 <= above < _LARGEST_STORED_STEP):
         raise ValueError

@@ -73,7 +73,15 @@ def _noise_figure(trace: Trace, floor: float) -> SensorFigure:
     remedy = "Quieten the room, check the cable, or lower the gain."
     if floor < least:
         remedy = "Check its supply, turn off any noise gate, or choose a smaller range."
-    return SensorFigure("noise_floor", "Noise floor", floor, trace.unit, remedy, least, most)
+    return SensorFigure(
+        key="noise_floor",
+        name="Noise floor",
+        value=floor,
+        unit=trace.unit,
+        remedy=remedy,
+        low=least,
+        high=most,
+    )
 
 
 def _dropout_figure(trace: Trace) -> SensorFigure:

@@ -127,15 +127,19 @@ def score_run(recording: Recording, choice: ChannelChoice, settings: Settings) -
         trace = read_trace(recording, choice.bend, steps, flat_s=bending.FLAT_S)
         bend = bending.measure_bending(trace)
     return Run(
-        recording,
-        analysis,
-        steps,
-        [Hold(step, found.get(j), delays_s[j]) for j, step in enumerate(prompted)],
-        [event for event in analysis.events if not any(event is x for x in found.values())],
-        marked_sensor(markers),
-        sound,
-        bend,
-        float(np.isin(breaths.classes[snoring], ("NS", "OS")).mean()) if snoring.any() else None,
+        recording=recording,
+        analysis=analysis,
+        steps=steps,
+        holds=[Hold(step, found.get(j), delays_s[j]) for j, step in enumerate(prompted)],
+        other_events=[
+            event for event in analysis.events if not any(event is x for x in found.values())
+        ],
+        sensor_id=marked_sensor(markers),
+        sound=sound,
+        bend=bend,
+        snoring_share=float(np.isin(breaths.classes[snoring], ("NS", "OS")).mean())
+        if snoring.any()
+        else None,
     )
 
 

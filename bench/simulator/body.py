@@ -71,7 +71,17 @@ def build_body(
         response[span] += strength * np.interp(times_s[span], knots_s, [0, -0.5, 1, 0])
     response += ndimage.gaussian_filter1d(movement, 3 * TRACE_HZ)
     beats_s = draw_beats(sleeper, chest, response, rng)
-    return Body(airflow, chest, snore, rasp, movement, sound_gain, bend_gain, beats_s, gasp)
+    return Body(
+        airflow=airflow,
+        chest=chest,
+        snore=snore,
+        rasp=rasp,
+        movement=movement,
+        sound_gain=sound_gain,
+        bend_gain=bend_gain,
+        beats_s=beats_s,
+        gasp=gasp,
+    )
 
 
 def draw_beats(

@@ -71,7 +71,17 @@ def dub_night(
     zeros, ones = np.zeros(size, np.float32), np.ones(size, np.float32)
     drawn_s = draw_beats(sleeper, _without_drift(chest) + 0.4, zeros, rng)
     times_s = drawn_s if beats_s is None else lasting(beats_s, duration_s)
-    body = Body(airflow, chest, snore, zeros, zeros, ones, ones, times_s, zeros)
+    body = Body(
+        airflow=airflow,
+        chest=chest,
+        snore=snore,
+        rasp=zeros,
+        movement=zeros,
+        sound_gain=ones,
+        bend_gain=ones,
+        beats_s=times_s,
+        gasp=zeros,
+    )
     start: datetime = psg.start.replace(microsecond=0) if psg.start else START
     provenance = Provenance(
         evidence="dubbed", source=path.name, seed=seed, real_beats=beats_s is not None

@@ -52,6 +52,6 @@ def _core_share(run: Run) -> float:
 
 
 def monitor_figures(bench: Workbench) -> Iterator[Figure]:
-    told = json.loads(run_python("-m", "chestspot.desktop.timing", "monitor").output)
-    yield Figure("Monitor, frames a second", "simulated", told["frames_per_s"], low=20)
-    yield Figure("A hold is on its screen after, s", "simulated", told["flagged_s"], high=13)
+    measured = json.loads(run_python("-m", "chestspot.desktop.timing", "monitor").output)
+    yield Figure("Monitor, frames a second", "simulated", measured["frames_per_s"], low=20)
+    yield Figure("A hold is on its screen after, s", "simulated", measured["flagged_s"], high=13)

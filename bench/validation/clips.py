@@ -93,8 +93,8 @@ def _rates_per_min(body: Physiology) -> list[float]:
     given = body.frames, bands_db, body.quality, np.arange(len(body.heart.bpm), dtype=np.float64)
     rates = [estimate_respiratory_rate(*given, RespirationSettings(), comb) for comb in _COMBS]
     rates.append(estimate_respiratory_rate(*given, RespirationSettings(method="fft")))
-    heard = at_seconds(body.quality.sound_reasons, len(body.heart.bpm)) != Reason.INAUDIBLE
-    return [known_quantile(rate.per_min[heard]) for rate in rates]
+    audible = at_seconds(body.quality.sound_reasons, len(body.heart.bpm)) != Reason.INAUDIBLE
+    return [known_quantile(rate.per_min[audible]) for rate in rates]
 
 
 def lung_figures(data: Path) -> Iterator[Figure]:

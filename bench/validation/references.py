@@ -74,15 +74,15 @@ def _central(data: Path) -> RealNight:
     index = sum(len(epoch["events"].split()) for epoch in epochs) * 120 / len(epochs)
     events, unsure_s = _falls(folder / "slp60.edf", "Flow", marked_s, 30, share=0.6)
     return RealNight(
-        folder / "slp60.edf",
-        "slp60",
-        round(index, 1),
-        events,
-        False,
-        unsure_s,
-        None,
-        folder / "slp60_beats.csv",
-        False,
+        path=folder / "slp60.edf",
+        person="slp60",
+        index_per_h=round(index, 1),
+        events=events,
+        timed=False,
+        unsure_s=unsure_s,
+        hypnogram=None,
+        beats=folder / "slp60_beats.csv",
+        has_belt=False,
     )
 
 

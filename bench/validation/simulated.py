@@ -57,8 +57,8 @@ def type_figures(data: Path, *, every: int = 1) -> Iterator[Figure]:
         share = 100 * counts[kind, kind] / sum(n for (true, _), n in counts.items() if true == kind)
         yield Figure(f"Found and typed right, % of {kind}, real timelines", "simulated", share)
     two = ("central", "obstructive")
-    told = 100 * sum(counts[x, x] for x in two) / sum(counts[x, y] for x in two for y in two)
-    yield Figure("Central told from obstructive, %, real timelines", "simulated", told, low=95)
+    right = 100 * sum(counts[x, x] for x in two) / sum(counts[x, y] for x in two for y in two)
+    yield Figure("Central told from obstructive, %, real timelines", "simulated", right, low=95)
 
 
 def _typed(job: tuple[int, Path]) -> Counter[tuple[str, str]]:

@@ -67,11 +67,35 @@ def _contrasts(observations: Sequence[Observation]) -> Iterator[Contrast]:
     measures = observations[0].measures
     for state, (first, second), measure in product(states, combinations(groups, 2), measures):
         a, b = (np.array(list(values(g, state, measure).values())) for g in (first, second))
-        yield _tested(Contrast(measure, "unpaired", state, first, second, len(a), len(b)), a, b)
+        yield _tested(
+            Contrast(
+                measure=measure,
+                test="unpaired",
+                within=state,
+                first=first,
+                second=second,
+                n_first=len(a),
+                n_second=len(b),
+            ),
+            a,
+            b,
+        )
     for group, (first, second), measure in product(groups, combinations(states, 2), measures):
         before, after = (values(group, state, measure) for state in (first, second))
         a, b = (np.array([x[s] for s in before if s in after]) for x in (before, after))
-        yield _tested(Contrast(measure, "paired", group, first, second, len(a), len(b)), a, b)
+        yield _tested(
+            Contrast(
+                measure=measure,
+                test="paired",
+                within=group,
+                first=first,
+                second=second,
+                n_first=len(a),
+                n_second=len(b),
+            ),
+            a,
+            b,
+        )
 
 
 def _tested(contrast: Contrast, first: Floats, second: Floats) -> Contrast:

@@ -140,17 +140,20 @@ def _entry(name: str, row: Row, table: Table, columns: dict[str, int], numbers: 
     except ChestspotError as error:
         return Entry(name, subject, problem=str(error))
     sound, bend, spo2 = (_channel(row, columns.get(key)) for key in ("sound", "bend", "spo2"))
-    files = recording, rdi, psg, psg_rdi, hypnogram
     return Entry(
-        name,
-        subject,
-        *files,
-        offset_s,
-        sound,
-        bend,
-        spo2,
-        spo2_file,
-        spo2_offset_s,
+        id=name,
+        subject=subject,
+        recording=recording,
+        rdi=rdi,
+        psg=psg,
+        psg_rdi=psg_rdi,
+        hypnogram=hypnogram,
+        offset_s=offset_s,
+        sound=sound,
+        bend=bend,
+        spo2=spo2,
+        spo2_file=spo2_file,
+        spo2_offset_s=spo2_offset_s,
         results=results,
     )
 

@@ -98,5 +98,7 @@ if __name__ == "__main__":
     if not has_screen():
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
     window, *given = sys.argv[1:]
-    told = time_review(Path(given[0]), float(given[1])) if window == "review" else time_monitor()
-    sys.stdout.write(json.dumps(told))
+    measured = (
+        time_review(Path(given[0]), float(given[1])) if window == "review" else time_monitor()
+    )
+    sys.stdout.write(json.dumps(measured))

@@ -25,14 +25,14 @@ def state_of(recorder: Recorder) -> RecorderState:
     """What the recorder itself knows, without a look at the signals."""
     gap = recorder.open_gap
     return RecorderState(
-        "recording",
-        recorder.path.absolute(),
-        tuple(path.absolute() for path in recorder.paths),
-        recorder.setup.device,
-        recorder.start,
-        recorder.study_id,
-        recorder.position_s,
-        recorder.duration_s,
+        phase="recording",
+        file=recorder.path.absolute(),
+        files=tuple(path.absolute() for path in recorder.paths),
+        device=recorder.setup.device,
+        start=recorder.start,
+        study_id=recorder.study_id,
+        elapsed_s=recorder.position_s,
+        duration_s=recorder.duration_s,
         alert=f"{gap.cause}. Reconnecting." if gap else recorder.disk_alert,
         warnings=tuple(recorder.warnings),
         markers=tuple((marker.onset_s, marker.text) for marker in list(recorder.markers)),

@@ -136,7 +136,16 @@ def read_header(file: BinaryIO, path: Path) -> EdfHeader:
     labels = [ANNOTATIONS_LABEL if label == "BDF Annotations" else label for label in labels]
     records = (file_bytes - size_bytes) // record_bytes
     edges = [0, *accumulate(sizes)]
-    return EdfHeader(path, general, fields, labels, edges, records, size_bytes, sample_bytes)
+    return EdfHeader(
+        path=path,
+        general=general,
+        fields=fields,
+        labels=labels,
+        edges=edges,
+        records=records,
+        size_bytes=size_bytes,
+        sample_bytes=sample_bytes,
+    )
 
 
 def field_text(raw: bytes) -> str:

@@ -161,13 +161,13 @@ def _signal(path: str, layout: Layout, properties: dict[str, dict[str, Any]]) ->
     unix_s += float(given.get("wf_start_offset", 0))
     group, name = (_name(part) for part in found.groups())
     return _Signal(
-        path,
-        group,
-        name,
-        int(layout.edges(path)[-1]),
-        read_scale(levels),
-        float(f"{1 / step_s:.12g}") if 0 < step_s < 1e6 else 0.0,
-        unix_s if from_unix(unix_s)[0] else None,
+        path=path,
+        group=group,
+        name=name,
+        samples=int(layout.edges(path)[-1]),
+        scale=read_scale(levels),
+        rate_hz=float(f"{1 / step_s:.12g}") if 0 < step_s < 1e6 else 0.0,
+        unix_s=unix_s if from_unix(unix_s)[0] else None,
     )
 
 

@@ -116,14 +116,15 @@ def read_wfdb_header(path: Path) -> WfdbHeader:
 def _signal(found: re.Match[str], index: int) -> SignalLine:
     gain = float(found["gain"] or 0) or _DEFAULT_GAIN
     return SignalLine(
-        found["file"],
-        int(found["format"]),
-        int(found["size"] or 1) or 1,
-        int(found["skew"] or 0),
-        int(found["offset"] or 0),
-        gain if math.isfinite(gain) and 1e-2 < abs(gain) < 1e14 else 1.0,
-        int(found["baseline"] or found["zero"] or 0),
-        re.sub(r"^record .*, signal \d+$", "", printable(found["name"] or "")) or f"ch{index + 1}",
+        file=found["file"],
+        format=int(found["format"]),
+        frame_samples=int(found["size"] or 1) or 1,
+        skew_frames=int(found["skew"] or 0),
+        offset_bytes=int(found["offset"] or 0),
+        gain=gain if math.isfinite(gain) and 1e-2 < abs(gain) < 1e14 else 1.0,
+        baseline=int(found["baseline"] or found["zero"] or 0),
+        name=re.sub(r"^record .*, signal \d+$", "", printable(found["name"] or ""))
+        or f"ch{index + 1}",
     )
 
 

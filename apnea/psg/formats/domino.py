@@ -64,7 +64,15 @@ def read_domino(text: str, path: Path) -> Export:
         )
         for number, (_, length_s, label, staging) in enumerate(rows)
     ]
-    export = Export("domino", entries, placed.start, False, None, listed, [*placed.warnings])
+    export = Export(
+        format="domino",
+        entries=entries,
+        start=placed.start,
+        zero_is_start=False,
+        duration_s=None,
+        lists_events=listed,
+        warnings=[*placed.warnings],
+    )
     # The header's date follows the PC's locale, so only its time of day is taken.
     return export.counted_from(Start.at(None, stated.seconds)) if stated else export
 

@@ -37,4 +37,12 @@ def read_listing(text: str, path: Path) -> Export:
     except ChestspotError as error:
         raise ChestspotError(f"{path}: {error}") from None
     entries = [Entry(at_s, *row) for at_s, row in zip(placed.onsets_s, rows, strict=True)]
-    return Export("listing", entries, placed.start, False, None, True, list(placed.warnings))
+    return Export(
+        format="listing",
+        entries=entries,
+        start=placed.start,
+        zero_is_start=False,
+        duration_s=None,
+        lists_events=True,
+        warnings=list(placed.warnings),
+    )

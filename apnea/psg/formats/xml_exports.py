@@ -106,7 +106,15 @@ def _rml(root: Element) -> Export:
         warnings.append("The scoring has automatic sleep stages only, which are not used.")
     entries += stages
     start = start_of(stamp) if stamp else None
-    return Export("rml", entries, start, True, duration_s, bool(stages), warnings)
+    return Export(
+        format="rml",
+        entries=entries,
+        start=start,
+        zero_is_start=True,
+        duration_s=duration_s,
+        lists_events=bool(stages),
+        warnings=warnings,
+    )
 
 
 def _rml_stages(root: Element, source: str) -> list[Entry]:
