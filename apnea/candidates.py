@@ -32,11 +32,12 @@ class Candidate(Span):
 
     # From the search
     number: int | None = None
-    """Its place in the table's features. None for an event that a reviewer added."""
+    """Its place in the table's features. None for an event added where no candidate was."""
     half_depth_s: float | None = None
-    """The width of the fall at half its depth. The span is stretched to the shortest event."""
+    """The width of the fall at half its depth. Unlike its span, this is never stretched."""
     prominence: float | None = None
-    """The log of the breaths beside it over those in it, times the root of its length."""
+    """How much the fall stands out: its depth times the square root of its length, which counts
+    up to a limit. The depth is the log of the ratio of the ventilation beside it to that in it."""
     airflow: float | None = None
     """The mean airflow in it, as a share of the baseline."""
     effort: float | None = None

@@ -369,8 +369,9 @@ def analyze(
     detector : callable, optional
         Your own detector, in place of the fitted one and its rules. It is called once, unless
         there is no candidate, with the candidate table as a dict of arrays: `onset_s`,
-        `duration_s`, and the columns of `Result.candidates` from `half_depth_s` on. It returns a
-        probability for each row. A row is an event from the setting `min_confidence`.
+        `duration_s`, and the columns of `Result.candidates` from `half_depth_s` on. A value is NaN
+        where its channel is missing. It returns a probability for each row, and a row is an event
+        from the setting `min_confidence`.
     window : tuple, optional
         From and to: the time that counts. Each is seconds into the recording, a text such as
         "23:15" or "20min", or None for the marker of the lights or the recording's own end.
@@ -397,11 +398,11 @@ def analyze(
     >>> result.summary["rdi_basis"], result.summary["severity"]
     ('sleep', 'severe')
 
-    Take only the candidates in which at most a tenth of the airflow is left:
+    Take only the falls in breathing that are 25 s wide at half their depth:
 
-    >>> def apneas_only(candidates):
-    ...     return candidates["airflow"] <= 0.1
-    >>> strict = chestspot.analyze("night.edf", detector=apneas_only)
+    >>> def long_falls(candidates):
+    ...     return candidates["half_depth_s"] >= 25
+    >>> strict = chestspot.analyze("night.edf", detector=long_falls)
     >>> 0 < len(strict.events["type"]) < len(result.events["type"])
     True
     """

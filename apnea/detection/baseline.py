@@ -62,7 +62,8 @@ class RelativeBreathing:
     breath_effort: Floats
     """`effort`, averaged over a breath."""
     ventilation: Floats
-    """The mean of airflow and effort over a breath, or the one of them that is known."""
+    """The mean of airflow and effort over a breath, but never much above the airflow. Where only
+    one of them is known, it is that one."""
     steady: Mask
     """The ticks from which the baseline was taken."""
     unusable: Reasons

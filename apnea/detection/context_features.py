@@ -39,8 +39,9 @@ NEIGHBOUR_FEATURES: FeatureSet[Estimate] = FeatureSet()
 OXIMETER_FEATURES: FeatureSet[EstimateWithOximetry] = FeatureSet()
 
 _NEIGHBOUR_REACH_S = 200
-_LEAST_SEEN_S = 60
+_SEEN_OFFSET_S = 60
 _NEIGHBOUR_OFFSET_PER_H = 5
+"""The two offsets keep the rate and its log finite where little time or no event is near."""
 
 
 @NEIGHBOUR_FEATURES.declare(
@@ -56,7 +57,7 @@ def neighbours(estimate: Estimate) -> Floats:
     totals = np.r_[0, np.cumsum(probabilities)]
     expected = totals[last] - totals[first] - probabilities
     seen_s = np.minimum(lasts_s, middles_s[-1]) - np.maximum(firsts_s, 0)
-    return np.log(expected * 3600 / (seen_s + _LEAST_SEEN_S) + _NEIGHBOUR_OFFSET_PER_H)
+    return np.log(expected * 3600 / (seen_s + _SEEN_OFFSET_S) + _NEIGHBOUR_OFFSET_PER_H)
 
 
 _LARGEST_DROP_POINTS = 6
@@ -71,7 +72,7 @@ _LEAST_READ_SHARE = 0.7
     opposing="no desaturation follows",
 )
 def desaturation(estimate: EstimateWithOximetry) -> Floats:
-    """The depth of the desaturation that follows the candidate.
+    """The depth of the desaturation that follows the candidate, counted up to 6 points.
 
     Each desaturation goes to the most probable candidate that can have caused it.
     """

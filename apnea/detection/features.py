@@ -103,7 +103,8 @@ def sound_alone(at: Surroundings) -> Floats:
 
 _UNEVENNESS_LAG_S = 6
 _UNEVENNESS_REACH_S = 150
-_LEAST_UNEVENNESS = 0.02
+_UNEVENNESS_OFFSET = 0.02
+"""It keeps the ratio finite where breathing is perfectly even."""
 _LARGEST_FALL = 0.5
 _STANDS_OUT_RANGE = 0, 12
 
@@ -120,7 +121,7 @@ def stands_out(at: Surroundings) -> Floats:
     changes = np.abs(steady - np.roll(steady, round(_UNEVENNESS_LAG_S / TICK_S)))
     unevenness = at.mean_around(changes, _UNEVENNESS_REACH_S)
     fall = (1 - at.mean_inside(at.relative.ventilation)).clip(0, _LARGEST_FALL)
-    return np.clip(fall / (unevenness + _LEAST_UNEVENNESS), *_STANDS_OUT_RANGE)
+    return np.clip(fall / (unevenness + _UNEVENNESS_OFFSET), *_STANDS_OUT_RANGE)
 
 
 _DURATION_RANGE_S = 10, 40
@@ -282,7 +283,10 @@ _HEART_CYCLE_RANGE = -0.5, 0.5
     neutral_at_zero=True,
 )
 def heart_cycle(at: Surroundings) -> Floats:
-    """That rise of the heart rate, times the probability of CVHR in the same minute."""
+    """The rise in heart rate as the candidate ends, times the probability of CVHR in that minute.
+
+    A slight rise is subtracted first, so the value is negative where the heart does not respond.
+    """
     if at.cvhr.obstacle:
         return np.full(len(at.ends_s), np.nan)
     cvhr = at.cvhr.probability.take(at.ends_s.astype(np.intp) // 60, mode="clip")
@@ -302,7 +306,7 @@ _HEART_RAISED_RANGE = 0, 2
     neutral_at_zero=True,
 )
 def heart_raised(at: Surroundings) -> Floats:
-    """How far the heart rate around the candidate lies above the median of that hour."""
+    """How far the heart rate nearby exceeds the median of that hour, less a slight rise."""
     onsets, ends = at.onsets_s.astype(np.intp), at.ends_s.astype(np.intp)
     rate = _log_heart_rate(at)
     excess = rate - running_quantile(rate, _USUAL_RATE_WINDOW_S)

@@ -5,6 +5,7 @@ figure comes from the code that users run.
 """
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from apnea.candidates import APNEA_TYPES, EVENT_TYPES, Candidate, CandidateTable
@@ -48,6 +49,10 @@ class Score:
     """That of the analysis window."""
     screening: Screening | None
     """The interval and the screening result. None without supporting evidence."""
+
+    def rdi_in(self, stages: Collection[str]) -> float | None:
+        """Give the RDI in some sleep stages, such as REM. None without enough time in them."""
+        return self.coverage.rdi_per_h(self.events, stages) if self.coverage.hypnogram else None
 
 
 def score(

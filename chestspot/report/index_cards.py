@@ -51,10 +51,10 @@ def index_cards(summary: Summary, outcome: Outcome) -> list[Card]:
         reviewed = f"{outcome.figures['index_name']} after review"
         ours.append(("reviewed", reviewed, describe_review(outcome), outcome.score.adequate))
     psg, covered = summary.get("psg"), "that both cover"
-    psg_rdi = psg["rdi_per_h"] if psg else None
+    psg_rdi, psg_class = (psg["rdi_per_h"], psg["severity"]) if psg else (None, None)
     less_time = outcome.marked or outcome.window != outcome.timeline.window
     if psg and less_time and (both := outcome.against_psg_per_h):
-        psg_rdi, covered = both[1], "as reviewed"
+        psg_rdi, psg_class, covered = both[1], severity(both[1]), "as reviewed"
 
     shown = [fields for _, _, fields, _ in ours]
     unsure = any(fields.get("screening") == "inconclusive" for fields in shown)
@@ -64,7 +64,7 @@ def index_cards(summary: Summary, outcome: Outcome) -> list[Card]:
     scale = _Scale((WIDTH_PT + 14) / count - 26, max(60.0, 1.1 * highest), not unsure)
     cards = [_our_card(*card, unsure, scale) for card in ours]
     if psg and psg_rdi is not None:
-        grade = f"{severity(psg_rdi)} by the PSG" if unsure else f"{severity(psg_rdi)}"
+        grade = f"{psg_class} by the PSG" if unsure else f"{psg_class}"
         name, chart = f"The lab's PSG, in the time {covered}", scale.chart(psg_rdi, None)
         cards.append(Card(name, f"{psg_rdi}", grade, _per_hour(psg["rdi_basis"]), chart, "psg"))
     return cards

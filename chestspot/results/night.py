@@ -89,7 +89,7 @@ class Options:
         """The name of the user's own detector, if one is given."""
         if (detector := self.models.detector) is None:
             return None
-        return printable(str(getattr(detector, "__qualname__", type(detector).__name__)))
+        return printable(str(getattr(detector, "__name__", type(detector).__name__)))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -28,8 +28,8 @@ def sleep_summary(score: Score, monitoring_rdi: float | None) -> SleepFigures:
         rem_time_s=round(coverage.time_s(_REM_STAGES), 1) if staged else None,
         nrem_time_s=round(coverage.time_s(NREM_STAGES), 1) if staged else None,
         events=len(score.events),
-        rdi_rem_per_h=coverage.rdi_per_h(score.events, _REM_STAGES),
-        rdi_nrem_per_h=coverage.rdi_per_h(score.events, NREM_STAGES),
+        rdi_rem_per_h=score.rdi_in(_REM_STAGES),
+        rdi_nrem_per_h=score.rdi_in(NREM_STAGES),
         rdi_valid_signal_per_h=monitoring_rdi,
     )
 

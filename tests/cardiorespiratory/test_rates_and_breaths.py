@@ -6,6 +6,7 @@ from helpers import RATE, act, analyse, event, noise, tone
 from hypothesis import given
 from hypothesis import strategies as st
 
+from apnea.analysis import without_apneas
 from apnea.settings import Settings
 from cardiorespiratory.heart.settings import HeartSettings
 from cardiorespiratory.numerics.periodicity import best_path
@@ -62,7 +63,7 @@ def test_each_channel_gives_the_respiratory_rate(per_min):
 
 def test_there_is_no_respiratory_rate_in_an_apnea():
     analysis = analyse(*act(event("central")))
-    per_min = analysis.outside_apneas(analysis.physiology.respiration.per_min)
+    per_min = without_apneas(analysis.physiology.respiration.per_min, analysis.candidates)
     assert np.isnan(per_min[202:222]).all()
     assert np.isfinite(per_min[:180]).all()
 

@@ -2,6 +2,7 @@
 
 import json
 from importlib import resources
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -70,7 +71,9 @@ def test_a_reviewers_decisions_reach_the_file_and_an_undo_takes_them_back(result
     review = Review(open_results(tmp_path).timeline, tmp_path)
     first = review.outcome.events[0]
     review.edit("reject", first)
-    review.edit("add", Span(1780, 1795), "central")
+    neighbours = pairwise(review.outcome.candidates)
+    free_s = next(a.end_s for a, b in neighbours if a.end_s > 600 and b.onset_s - a.end_s > 10)
+    review.edit("add", Span(free_s, free_s + 10), "central")
     rows, loaded = read_csv(tmp_path / "candidates.csv"), chestspot.load(tmp_path)
     decided = {row["decision"]: row for row in rows}
     assert (decided["rejected"]["counted"], decided["added"]["counted"]) == ("False", "True")
@@ -118,7 +121,7 @@ def test_results_of_a_users_detector_say_so_and_are_not_redone_with_ours(belt, t
 
     own = chestspot.analyze(belt, detector=deep_falls)
     assert len(own.events["type"]) == len(ONSETS_S)
-    assert own.summary["detector_function"].endswith("deep_falls")
+    assert own.summary["detector_function"] == "deep_falls"
     assert "not validated for this one" in " ".join(own.summary["warnings"])
     own.save(tmp_path / "out", report=True)
     page = (tmp_path / "out/report.html").read_text("utf-8")
@@ -175,3 +178,16 @@ def test_one_declaration_adds_a_feature_and_disturbs_no_model(belt, result, new_
     path.write_text(json.dumps(model), "utf-8")
     with pytest.raises(chestspot.ChestspotError, match="weighs the feature 'height'"):
         chestspot.analyze(belt, detector_model=path)
+
+
+@pytest.mark.parametrize("key", ["onset_s", "confidence", "half_depth_s", "effort", "features"])
+def test_a_damaged_table_is_refused_as_it_is_loaded(result, tmp_path, key):
+    result.save(tmp_path)
+    stored = json.loads((tmp_path / "timeline.json").read_bytes())
+    if key == "features":
+        stored["features"]["depth"].pop()
+    else:
+        stored["findings"][0][key] = "x"
+    (tmp_path / "timeline.json").write_text(json.dumps(stored), "utf-8")
+    with pytest.raises(chestspot.ChestspotError, match="is damaged"):
+        chestspot.load(tmp_path)

@@ -167,7 +167,7 @@ def test_time_that_is_marked_unusable_is_no_evidence(belt, tmp_path):
     half, none = (whole.after(Edit("unusable", 0, end_s)) for end_s in (1800, NIGHT_S))
     assert [x.oximetry["valid_time_s"] for x in (whole, half, none)] == [NIGHT_S, 1800, 0]
     assert (none.oximetry["odi3_per_h"], none.figures["respiratory_rate_per_min"]) == (None, None)
-    assert none.screening.reasons == ["There is no RDI."]
+    assert none.score.screening.reasons == ["There is no RDI."]
 
 
 def test_a_night_that_was_signed_elsewhere_keeps_its_own_analysis_in_a_cohort(belt, tmp_path):

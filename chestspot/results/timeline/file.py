@@ -173,21 +173,26 @@ def _candidate(number: int, stored: StoredCandidate) -> Candidate:
         raise ValueError
     by_rules, by_pca = stored.get("typings") or (None, None)
     return Candidate(
-        onset_s=stored["onset_s"],
-        end_s=stored["end_s"],
+        onset_s=float(stored["onset_s"]),
+        end_s=float(stored["end_s"]),
         number=number,
-        half_depth_s=stored.get("half_depth_s"),
-        airflow=stored["airflow"],
-        effort=stored["effort"],
-        probability=stored["confidence"],
-        reasons=tuple((text, log_odds) for text, log_odds in stored["arguments"]),
-        is_event=stored["counted"],
+        half_depth_s=_number(stored.get("half_depth_s")),
+        airflow=_number(stored["airflow"]),
+        effort=_number(stored["effort"]),
+        probability=_number(stored["confidence"]),
+        reasons=tuple((text, float(log_odds)) for text, log_odds in stored["arguments"]),
+        is_event=bool(stored["counted"]),
         type=stored["type"],
         type_by_rules=by_rules,
         type_by_pca=by_pca,
         effort_times_s=tuple(stored.get("efforts_s", ())),
         pca_scores=tuple(stored.get("plane", ())),
     )
+
+
+def _number(stored: float | None) -> float | None:
+    """Read a number that may be unknown, and raise an error for anything else."""
+    return None if stored is None else float(stored)
 
 
 def _stored_files(files: NightFiles) -> StoredFiles:
