@@ -34,7 +34,8 @@ def load_toml(
 
 
 def check_version(found: object, known: int) -> None:
-    if found not in (known, str(known)):
+    """Refuse a version of a format unless it is `known` or an earlier one."""
+    if found not in (*range(1, known + 1), str(known)):
         raise ChestspotError(
             f"format_version is {found!r}, and this chestspot reads {known}. Update chestspot."
         )

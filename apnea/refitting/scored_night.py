@@ -91,10 +91,12 @@ class Prediction:
 def predict(night: ScoredNight, model: DetectorModel, *, oximeter: bool) -> Prediction:
     """Run the detector's step and the score of the analysis again, with another model.
 
-    The events are not typed anew, so the score's indices by type mean nothing.
+    The rows get no reasons and are not typed anew, so the score's indices by type mean nothing.
     """
     oximetry = night.evidence.oximetry if oximeter else None
-    candidates = detect_events(night.candidates, oximetry, night.settings, model)
+    candidates = detect_events(
+        night.candidates, oximetry, night.settings, model, model.probabilities
+    )
     evidence = replace(night.evidence, oximetry=oximetry, errors=model.errors)
     probabilities = np.array([row.probability for row in candidates], float)
     return Prediction(night, probabilities, score(candidates, night.time, evidence))

@@ -28,7 +28,7 @@ from chestspot.documents.cohort import (
     RegressionLine,
     ScreeningAccuracy,
 )
-from chestspot.results.encoding import csv_bytes, rounded, text_cells
+from chestspot.results.encoding import csv_bytes, ratio, rounded, text_cells
 from chestspot.style.cohort_rows import caveats
 from chestspot.version import __version__
 
@@ -160,11 +160,6 @@ def _interval(low: float, high: float) -> Interval | None:
     return [rounded(low, _DECIMALS), rounded(high, _DECIMALS)]
 
 
-def _ratio(numerator: float, denominator: float) -> float | None:
-    """Divide and round for JSON, or return None if the denominator is zero."""
-    return rounded(numerator / denominator, _DECIMALS) if denominator else None
-
-
 def _regression_line(line: Line) -> RegressionLine:
     """Round a line's slope and intercept, with their intervals."""
     return RegressionLine(
@@ -209,7 +204,7 @@ def _class_agreement(ours: Floats, theirs: Floats) -> dict[str, ClassAgreement]:
             n=sum(row),
             correspondence=_value(same_class),
             correspondence_ci=_ci(same_class),
-            rdi_ratio=_ratio(ours[members].sum(), theirs[members].sum()),
+            rdi_ratio=ratio(ours[members].sum(), theirs[members].sum()),
             our_classes=dict(zip(SEVERITIES, row, strict=True)),
         )
     return classes
@@ -223,9 +218,9 @@ def _event_agreement(nights: list[Scored]) -> EventAgreement | None:
     matched, detected, scored = np.sum(np.array(counts), axis=0).tolist()
     return EventAgreement(
         n=len(counts),
-        precision=_ratio(matched, detected),
-        recall=_ratio(matched, scored),
-        f1=_ratio(2 * matched, detected + scored),
+        precision=ratio(matched, detected),
+        recall=ratio(matched, scored),
+        f1=ratio(2 * matched, detected + scored),
     )
 
 

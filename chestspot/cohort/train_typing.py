@@ -19,7 +19,6 @@ from chestspot.cohort.runner import Progress
 from chestspot.cohort.scoring_job import NightJob
 from chestspot.cohort.table import Entry
 from chestspot.cohort.training import aligned_night, collect
-from chestspot.documents.cohort import FailedNight
 from chestspot.documents.typing_report import TYPING_REPORT_FORMAT_VERSION, TypingReport
 from chestspot.results.night import Options
 
@@ -51,7 +50,7 @@ def train(
         "format_version": TYPING_REPORT_FORMAT_VERSION,
         "n": len(nights),
         **validation,
-        "failures": [FailedNight(id=night["id"], error=night["error"]) for night in failures],
+        "failures": failures,
         "warnings": warnings,
     }
     fitted_on = f"{validation['events']} events of {len(nights)} scored nights"

@@ -9,6 +9,7 @@ from chestspot.cohort.runner import Progress, run_jobs
 from chestspot.cohort.scoring_job import NightJob
 from chestspot.cohort.table import Entry
 from chestspot.cohort.workers import Done, Failure
+from chestspot.documents.cohort import FailedNight
 from chestspot.results.night import Night, Options, analyze_night
 
 _TOO_FEW_TO_ALIGN = 5
@@ -41,7 +42,7 @@ def collect(
     options: Options,
     where: int | str,
     progress: Progress,
-) -> tuple[list[Done], list[dict[str, str]], list[str], list[str]]:
+) -> tuple[list[Done], list[FailedNight], list[str], list[str]]:
     """What each night gives, in the table's order; the failures; warnings; and the origins.
 
     `function` also returns the night's origin, if it is simulated or dubbed.
@@ -52,7 +53,9 @@ def collect(
         said = f"failed. {done.message}" if isinstance(done, Failure) else "analysed"
         progress(job.entry, said, len(found))
     outcomes = [(entry.id, found[entry.id]) for entry in entries]
-    failures = [{"id": key, "error": x.message} for key, x in outcomes if isinstance(x, Failure)]
+    failures = [
+        FailedNight(id=key, error=x.message) for key, x in outcomes if isinstance(x, Failure)
+    ]
     warnings = [f"{len(failures)} of {len(entries)} nights failed."] * bool(failures)
     nights = [x for _, x in outcomes if not isinstance(x, Failure)]
     warnings += [

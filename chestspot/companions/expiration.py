@@ -64,7 +64,7 @@ from chestspot.documents.companions.expiration import (
 )
 from chestspot.documents.companions.shared import FORMAT_VERSION
 from chestspot.results.arguments import checked
-from chestspot.results.encoding import rounded
+from chestspot.results.encoding import rounded, significant
 
 if TYPE_CHECKING:
     from cardiorespiratory.expiration.comparison import Contrast
@@ -472,16 +472,11 @@ def _t_test(contrast: "Contrast") -> TTest:
         second=contrast.second,
         n_first=contrast.n_first,
         n_second=contrast.n_second,
-        difference=_six_digits(contrast.difference),
-        ci_low=_six_digits(contrast.ci_low),
-        ci_high=_six_digits(contrast.ci_high),
-        t=_six_digits(contrast.t),
-        df=_six_digits(contrast.df),
-        p=_six_digits(contrast.p),
-        p_holm=_six_digits(contrast.p_holm),
+        difference=significant(contrast.difference, 6),
+        ci_low=significant(contrast.ci_low, 6),
+        ci_high=significant(contrast.ci_high, 6),
+        t=significant(contrast.t, 6),
+        df=significant(contrast.df, 6),
+        p=significant(contrast.p, 6),
+        p_holm=significant(contrast.p_holm, 6),
     )
-
-
-def _six_digits(value: float) -> float | None:
-    """Round to six significant digits for JSON; None where the value is unknown or infinite."""
-    return float(f"{value:.6g}") if np.isfinite(value) else None

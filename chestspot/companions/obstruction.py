@@ -67,7 +67,7 @@ from chestspot.documents.companions.obstruction import (
 )
 from chestspot.documents.companions.shared import FORMAT_VERSION
 from chestspot.results.arguments import checked
-from chestspot.results.encoding import rounded
+from chestspot.results.encoding import ratio, rounded
 
 __all__ = ["features", "predict", "train"]
 
@@ -387,7 +387,7 @@ def _prediction_summary(
         epochs=total,
         severity=night.counts,
         severity_share={
-            name: rounded(count / total, 4) if total and count is not None else None
+            name: None if count is None else ratio(count, total)
             for name, count in night.counts.items()
         },
         model_validation=validation.to_plain(),

@@ -71,7 +71,7 @@ from chestspot.documents.companions.post_apnea import (
 )
 from chestspot.documents.companions.shared import FORMAT_VERSION
 from chestspot.results.arguments import checked
-from chestspot.results.encoding import rounded
+from chestspot.results.encoding import ratio
 
 __all__ = ["features", "predict", "train"]
 
@@ -416,16 +416,13 @@ def _case_scores(case: Case) -> CaseScores:
 
 
 def _detection_scores(confusion: Confusion) -> DetectionScores:
-    def share(part: int, total: int) -> float | None:
-        return rounded(part / total, 4) if total else None
-
     (tp, fn), (fp, tn) = confusion.counts.tolist()
     return DetectionScores(
-        sensitivity=share(tp, tp + fn),
-        specificity=share(tn, tn + fp),
-        precision=share(tp, tp + fp),
-        false_positive_rate=share(fp, fp + tn),
-        false_negative_rate=share(fn, fn + tp),
+        sensitivity=ratio(tp, tp + fn),
+        specificity=ratio(tn, tn + fp),
+        precision=ratio(tp, tp + fp),
+        false_positive_rate=ratio(fp, fp + tn),
+        false_negative_rate=ratio(fn, fn + tp),
         tp=tp,
         fn=fn,
         fp=fp,

@@ -2,6 +2,8 @@
 
 from typing import NotRequired, TypedDict
 
+from chestspot.documents.cohort import FailedNight
+
 
 class DetectorFigures(TypedDict):
     """How one model does on the scored nights."""
@@ -37,5 +39,5 @@ class DetectorReport(DetectorValidation):
     format_version: int
     n: int
     nights: list[DetectorNight]
-    failures: list[dict[str, str]]
+    failures: list[FailedNight]
     warnings: list[str]

@@ -52,7 +52,6 @@ class StoredLab(TypedDict):
     first_s: float
     last_s: float
     stages: list[tuple[float, float, str]] | None
-    by_sleep: bool
     events: list[tuple[float, float | None, str]] | None
 
 

@@ -1,7 +1,6 @@
 """The figures of a run's sensors: as they are stored, and beside those of another run."""
 
 import json
-import math
 from pathlib import Path
 from typing import Literal
 
@@ -16,6 +15,7 @@ from chestspot.documents.breath_hold import (
     SensorResult,
     SensorResults,
 )
+from chestspot.results.encoding import significant
 
 RESULT = "breath-hold.json"
 
@@ -31,15 +31,15 @@ def describe_sensor(test: SensorTest | None) -> SensorResult | None:
     return SensorResult(
         passed=not test.failures,
         unit=test.unit,
-        range=_digits(test.full_scale),
+        range=significant(test.full_scale, 4),
         figures={
             figure.key: FigureResult(
                 name=figure.name,
-                value=_digits(figure.value),
+                value=significant(figure.value, 4),
                 unit=figure.unit,
-                low=_digits(figure.low),
-                high=_digits(figure.high),
-                over_background_db=_digits(figure.over_background_db, 3),
+                low=significant(figure.low, 4),
+                high=significant(figure.high, 4),
+                over_background_db=significant(figure.over_background_db, 3),
                 passed=figure.passed,
             )
             for figure in test.figures
@@ -121,8 +121,3 @@ def _limit(figure: FigureResult) -> str:
     if low:
         return f"at least {low}"
     return f"at most {high}" if high else "unknown"
-
-
-def _digits(value: float | None, digits: int = 4) -> float | None:
-    """Round to significant digits. An unknown or infinite value becomes None."""
-    return float(f"{value:.{digits}g}") if value is not None and math.isfinite(value) else None

@@ -36,3 +36,13 @@ def rounded(value: float | None, decimals: int) -> float | None:
     if value is None or not math.isfinite(value):
         return None
     return round(float(value), decimals) + 0.0
+
+
+def ratio(numerator: float, denominator: float) -> float | None:
+    """Divide, and round to four decimals for JSON. None where the denominator is zero."""
+    return rounded(numerator / denominator, 4) if denominator else None
+
+
+def significant(value: float | None, digits: int) -> float | None:
+    """Round to significant digits for JSON. None where the value is unknown or endless."""
+    return float(f"{value:.{digits}g}") if value is not None and math.isfinite(value) else None

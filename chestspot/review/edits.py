@@ -55,8 +55,7 @@ def load_edits(folder: Path, identity: str) -> list[Edit]:
     text = decode(read_whole(path, limit_mb=50, what="file of edits"), path)
     try:
         document: EditsDocument = json.loads(text)
-        if document["format_version"] != 1:
-            check_version(document["format_version"], EDITS_FORMAT_VERSION)
+        check_version(document["format_version"], EDITS_FORMAT_VERSION)
         owner, edits = document["recording"], _edits(document["edits"])
     except ChestspotError as error:
         raise ChestspotError(f"{path}: {error}") from None

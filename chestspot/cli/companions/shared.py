@@ -115,7 +115,7 @@ def model_rows(summary: PredictionSummary) -> Rows:
 
 def _show(summary: Summary, as_json: bool, tables: Iterable[Rows]) -> None:
     if as_json:
-        print_json(dict(summary))
+        print_json(summary)
     else:
         for rows in tables:
             print_table(rows)

@@ -95,6 +95,5 @@ def _lab(night: Night, lab: Comparison) -> Lab:
         first_s=scored.onset_s,
         last_s=scored.end_s,
         hypnogram=scoring.hypnogram,
-        by_sleep=bool(lab.coverage.hypnogram),
         events=tuple(lab.all_scored) if night.files.psg and scoring.has_events else None,
     )

@@ -82,8 +82,7 @@ def parse_timeline(raw: bytes, name: Path) -> Timeline:
     """Read the content of a file of any released version. `name` is for the errors."""
     try:
         stored: TimelineDocument = json.loads(raw)
-        if stored["format_version"] not in (1, 2):
-            check_version(stored["format_version"], TIMELINE_FORMAT_VERSION)
+        check_version(stored["format_version"], TIMELINE_FORMAT_VERSION)
         return _timeline({**_for_earlier_versions(stored), **stored})
     except ChestspotError as error:
         raise ChestspotError(f"{name}: {error}") from None
@@ -231,7 +230,6 @@ def _stored_lab(lab: Lab) -> StoredLab:
         first_s=lab.first_s,
         last_s=lab.last_s,
         stages=[(x.onset_s, x.end_s, x.name) for x in hypnogram.stages] if hypnogram else None,
-        by_sleep=lab.by_sleep,
         events=None if events is None else [(x.onset_s, x.duration_s, x.type) for x in events],
     )
 
@@ -242,7 +240,6 @@ def _lab(stored: StoredLab) -> Lab:
         first_s=stored["first_s"],
         last_s=stored["last_s"],
         hypnogram=Hypnogram(tuple(Stage(*stage) for stage in stages)) if stages else None,
-        by_sleep=stored["by_sleep"],
         events=None if events is None else tuple(ScoredEvent(*event) for event in events),
     )
 

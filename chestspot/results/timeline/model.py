@@ -24,8 +24,6 @@ class Lab:
     first_s: float
     last_s: float
     hypnogram: Hypnogram | None
-    by_sleep: bool
-    """Whether the automatic index is per hour of sleep."""
     events: tuple[ScoredEvent, ...] | None
     """None without a scoring of events."""
 
