@@ -62,6 +62,24 @@ class Recording(ABC):
         """In time order, in seconds from the first sample."""
         return []
 
+    def stretch(
+        self,
+        indices: Sequence[int],
+        first_s: float,
+        last_s: float,
+        block_samples: int = BLOCK_SAMPLES,
+    ) -> list[Floats]:
+        """Read a short stretch of some channels, as far as the recording reaches."""
+        rates_hz = [self.channels[index].rate_hz for index in indices]
+        sizes = [max(0, round(last_s * hz) - round(first_s * hz)) for hz in rates_hz]
+        parts: list[list[Floats]] = [[np.empty(0, np.float32)] for _ in indices]
+        for block in self.blocks(indices, start_s=first_s, block_samples=block_samples):
+            for part, samples in zip(parts, block, strict=True):
+                part.append(samples)
+            if all(sum(map(len, part)) >= size for part, size in zip(parts, sizes, strict=True)):
+                break
+        return [np.concatenate(part)[:size] for part, size in zip(parts, sizes, strict=True)]
+
     @abstractmethod
     def blocks(
         self, indices: Sequence[int], *, start_s: float = 0.0, block_samples: int = BLOCK_SAMPLES

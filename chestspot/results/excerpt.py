@@ -90,16 +90,10 @@ class Signals:
         used = {role: index for role, index in roles.items() if index is not None}
         first_s, last_s = max(0.0, first_s), min(last_s, self.recording.duration_s)
         rates_hz = [self.recording.channels[index].rate_hz for index in used.values()]
-        sizes = [max(0, round(last_s * hz) - round(first_s * hz)) for hz in rates_hz]
-        parts: list[list[Floats]] = [[np.empty(0, np.float32)] for _ in used]
-        for block in self.recording.blocks(list(used.values()), start_s=first_s):
-            for part, samples in zip(parts, block, strict=True):
-                part.append(samples)
-            if all(sum(map(len, part)) >= size for part, size in zip(parts, sizes, strict=True)):
-                break
+        parts = self.recording.stretch(list(used.values()), first_s, last_s)
         return {
-            role: Excerpt(round(first_s * hz) / hz, hz, _finite(np.concatenate(part)[:size]))
-            for role, hz, part, size in zip(used, rates_hz, parts, sizes, strict=True)
+            role: Excerpt(round(first_s * hz) / hz, hz, _finite(samples))
+            for role, hz, samples in zip(used, rates_hz, parts, strict=True)
         }
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from acquisition.errors import ChestspotError
 from acquisition.night.channels import ChannelChoice, choose_spo2, list_channels
+from acquisition.night.fingerprint import fingerprint, has_fingerprint
 from acquisition.night.opening import open_night
 from acquisition.recording import Marker, Recording
 from acquisition.text.decoding import FilePath, printable
@@ -99,6 +100,8 @@ class Night:
     files: NightFiles
     options: Options
     recording: Recording
+    identity: str
+    """The recording's fingerprint."""
     choice: ChannelChoice
     analysis: Analysis
     score: Score
@@ -162,6 +165,7 @@ def analyze_night(
     `opened` stands in for the recording that `files` names.
     """
     recording, choice = opened or files.open()
+    identity = fingerprint(recording)
     scoring = _read_lab_files(files, options.vocabulary, recording.start)
     if scoring and recording.triggered:
         raise ChestspotError(f"{recording.path} cannot be set against a scoring. {TRIGGERED}")
@@ -197,6 +201,9 @@ def analyze_night(
             progress=progress,
         )
 
+    if not has_fingerprint(recording, identity):
+        raise ChestspotError(f"{recording.path} was replaced while it was read. Run this again.")
+
     night_score, comparison = analysis.score, None
     if scoring:
         alignment = aligned(scoring, analysis)
@@ -209,6 +216,7 @@ def analyze_night(
         files=files,
         options=options,
         recording=recording,
+        identity=identity,
         choice=choice,
         analysis=analysis,
         score=night_score,

@@ -110,7 +110,7 @@ def _in_reading_order(line: str) -> str:
     """A PDF is drawn from left to right, whatever the script."""
     if not {"R", "AL"} & set(map(unicodedata.bidirectional, line)):
         return line
-    from bidi.algorithm import get_display
+    from bidi import get_display
 
     return get_display(line)
 

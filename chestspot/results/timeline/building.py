@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from acquisition.formats.stored import StoredRecording
 from acquisition.recording import Floats
 from apnea.analysis import Analysis, without_apneas
 from apnea.psg.comparison import Comparison
@@ -12,7 +13,6 @@ from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.frames.extraction import TICK_S
 from cardiorespiratory.numerics.series import mask_of, runs
 from chestspot.results.night import Night, NightFiles
-from chestspot.results.timeline.identity import identify, is_in_memory
 from chestspot.results.timeline.model import Lab, Timeline
 
 
@@ -20,7 +20,7 @@ def build_timeline(night: Night) -> Timeline:
     """Keep of an analysed night what the report and the review need."""
     recording, analysis, relative = night.recording, night.analysis, night.analysis.relative
     return Timeline(
-        identity=identify(recording),
+        identity=night.identity,
         files=_files(night),
         start=recording.start,
         duration_s=recording.duration_s,
@@ -45,8 +45,9 @@ def _files(night: Night) -> NightFiles:
     """What a review must open. Channels go by their numbers, so that they need not be found."""
     files, choice = night.files, night.choice
     sound, bend = ("none" if index is None else index + 1 for index in (choice.sound, choice.bend))
+    is_stored = isinstance(night.recording, StoredRecording)
     return NightFiles(
-        files.recording if is_in_memory(night.recording) else files.recording.resolve(),
+        files.recording.resolve() if is_stored else files.recording,
         sound=sound,
         bend=files.bend if files.bend_files else bend,
         later_parts=tuple(path.resolve() for path in files.later_parts),

@@ -1,39 +1,49 @@
-"""Tell one recording from another, wherever its file lies and while it still grows;
-and one analysis of it from another.
-"""
+"""Tell whether a recording is the one that a folder names, and one analysis of it from another."""
 
 import hashlib
 
 import numpy as np
 
-from acquisition.formats.arrays import ArrayRecording
-from acquisition.formats.mne_raw import RawRecording
+from acquisition.errors import ChestspotError
+from acquisition.night.fingerprint import has_fingerprint, is_fingerprint, without_second_file
 from acquisition.recording import Recording
 from apnea.spans import edges_s
+from chestspot.results.timeline.earlier_identity import had_identity
 from chestspot.results.timeline.model import Timeline
 
-_HEADER_BYTES = 2**16
-"""A header changes when a file is repaired or closed."""
-_READ_BYTES = 2**20
+
+def is_recording_of(timeline: Timeline, recording: Recording) -> bool:
+    """Tell whether a night was analysed from these samples, those of a second file included."""
+    if is_fingerprint(timeline.identity):
+        return has_fingerprint(recording, timeline.identity)
+    return had_identity(recording, timeline.identity, timeline)
 
 
-def is_in_memory(recording: Recording) -> bool:
-    return isinstance(recording, ArrayRecording | RawRecording)
+def check_recording(timeline: Timeline, recording: Recording) -> None:
+    """Refuse a recording that the night was not analysed from, as after a file was replaced."""
+    if not is_recording_of(timeline, recording):
+        names = " or ".join(map(str, (recording.path, *recording.other_files)))
+        raise ChestspotError(
+            f"{names} is not the recording that these results were made from. Name that one, and "
+            "its results with --out, or analyse this one into a folder of its own."
+        )
 
 
-def identify(recording: Recording) -> str:
-    """A digest of its start time and of a stretch near the beginning of its first file."""
-    if is_in_memory(recording):
-        heads = next(recording.blocks(range(len(recording.channels))), [])
-        content = b"".join(samples.tobytes() for samples in heads)
-        return hashlib.sha256(f"{recording.start}".encode() + content).hexdigest()
-    with recording.path.open("rb") as file:
-        file.seek(min(_HEADER_BYTES, recording.path.stat().st_size // 2))
-        return hashlib.sha256(f"{recording.start}".encode() + file.read(_READ_BYTES)).hexdigest()
+def is_same_night(owner: str, recording: Recording, stored: Timeline | None) -> bool:
+    """Tell whether a file that names `owner` belongs to this recording, whatever is added to it.
+
+    `stored` is the analysis that lay beside that file.
+    """
+    if is_fingerprint(owner):
+        return has_fingerprint(recording, without_second_file(owner))
+    return had_identity(recording, owner, stored if stored and stored.identity == owner else None)
 
 
 def analysis_digest(timeline: Timeline) -> str:
-    """Of all that the figures rest on. It is the same before and after timeline.json is written."""
+    """Digest the events and the time that counts, alike before and after timeline.json is written.
+
+    Stored signatures hold this digest, so its computation must never change.
+    """
     lab, evidence, rows = timeline.lab, timeline.evidence, timeline.candidates
     events, stages = (
         (lab.events or (), lab.hypnogram.stages if lab.hypnogram else ()) if lab else ((), ())
