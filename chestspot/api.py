@@ -23,12 +23,14 @@ from chestspot.results.night import NightFiles, Options, analyze_night, load_opt
 from chestspot.results.result import PDF, REPORT, NightResult
 from chestspot.results.safe_writing import store_files
 from chestspot.results.tables import as_arrays
-from chestspot.results.timeline.file import TIMELINE
+from chestspot.results.writing.lock import reading
 from chestspot.review.exports import describe_review, reviewed_table
-from chestspot.review.folder import Reporter, load_outcome, store_night, store_review
-from chestspot.review.opening import open_results, results_in
+from chestspot.review.folder import store_night
+from chestspot.review.loading import LoadedAnalysis, holds_results, load_outcome
+from chestspot.review.opening import Opened, open_results, results_in
 from chestspot.review.outcome import apply_edits
 from chestspot.review.saved import copy_night, read_table
+from chestspot.review.session import Review
 from chestspot.review.study import tidy
 from chestspot.style.paper import Paper
 
@@ -81,7 +83,9 @@ class Result:
     def __init__(self, source: NightResult | Path) -> None:
         self._source = source
         if isinstance(source, Path):
-            summary, self._outcome = load_outcome(source)
+            with reading(source):
+                summary, self._outcome = load_outcome(source)
+                self._loaded = LoadedAnalysis(source)
         else:
             summary, self._outcome = source.summary, apply_edits(source.timeline)
         self.summary: Summary = summary
@@ -194,7 +198,8 @@ class Result:
         Raises
         ------
         ChestspotError
-            If the folder cannot be written, or a loaded result's report lacks its recording.
+            If the folder cannot be written, or a loaded result's report lacks its recording. Also
+            if the report or its PDF cannot be made, once the other files are written.
 
         Examples
         --------
@@ -202,16 +207,21 @@ class Result:
         >>> earlier = chestspot.analyze("night.edf").save("night-results", report=True)
         """
         place, source = arguments.path("folder", folder), self._source
-        write = self._reporter(paper if pdf else None) if report or pdf else None
+        size = Paper.named(str(paper)) if pdf else None
         if isinstance(source, Path):
-            earlier = copy_night(source, place)
-            if write:
-                store_review(load_outcome(place)[1], place, write)
+            opened = self._opened(source) if report or pdf else None
+            earlier = copy_night(source, place, self._loaded)
+            if opened:
+                Review(opened.timeline, place).publish(reporter(opened.signals, size))
             return earlier
         source.summary = self.summary
-        stored = store_night(source, Path(folder), write)
+        stored = store_night(
+            source, place, reporter(source.signals, size) if report or pdf else None
+        )
         for warning in stored.warnings:
             warnings.warn(warning, stacklevel=2)
+        if stored.failure:
+            raise stored.failure
         return stored.earlier
 
     def report(self, path: FilePath, *, paper: str = "a4") -> Path:
@@ -243,22 +253,30 @@ class Result:
         place = arguments.path("path", path)
         if not (kind := {".html": REPORT, ".pdf": PDF}.get(place.suffix.lower())):
             raise ChestspotError(f"{place.name} cannot be a report. End it in .html or .pdf.")
-        content = self._reporter(paper if kind == PDF else None)(self._outcome)[kind]
-        store_files({place.name: content}, place.parent)
+        size, source = Paper.named(str(paper)) if kind == PDF else None, self._source
+        night = self._opened(source) if isinstance(source, Path) else source
+        outcome = replace(self._outcome, timeline=night.timeline)
+        report = reporter(night.signals, size).report(self.summary, outcome)
+        if report.failure:
+            raise report.failure
+        store_files({place.name: report.files[kind]}, place.parent)
         return place
 
     def _table(self, name: str) -> Table:
         source = self._source
         if isinstance(source, Path):
-            return read_table(source, name)
+            with reading(source):
+                self._loaded.check()
+                return read_table(source, name)
         return as_arrays(
             (source.comparison() or {}) if name == "comparison" else source.table(name)
         )
 
-    def _reporter(self, paper: str | None) -> Reporter:
-        size, source = None if paper is None else Paper.named(str(paper)), self._source
-        signals = open_results(source).signals if isinstance(source, Path) else source.signals
-        return reporter(self.summary, signals, size)
+    def _opened(self, folder: Path) -> Opened:
+        """Find the recording and the models of a loaded night, which may have moved."""
+        with reading(folder):
+            self._loaded.check()
+            return open_results(folder)
 
 
 def load(folder: FilePath) -> Result:
@@ -290,7 +308,7 @@ def load(folder: FilePath) -> Result:
     """
     given = arguments.path("folder", folder, "the path of a folder of results")
     found = results_in(given)
-    if not found or not (found / TIMELINE).exists():
+    if not found or not holds_results(found):
         raise ChestspotError(
             f"{given} holds no results of a night. Pass the folder with its summary.json. For a "
             "recording, call `analyze`."

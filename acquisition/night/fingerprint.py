@@ -118,7 +118,9 @@ class _Channels:
         while first < end:
             first_s = first / self.rate_hz
             until_s = min(last_s, first_s + step / self.rate_hz)
-            stretch = self.recording.stretch(self.indices, first_s, until_s, max(step, _SMALL_BLOCK))
+            stretch = self.recording.stretch(
+                self.indices, first_s, until_s, max(step, _SMALL_BLOCK)
+            )
             found = [
                 round(at * self.rate_hz / self.recording.channels[index].rate_hz)
                 for index, at in zip(self.indices, map(_first_change, stretch), strict=True)

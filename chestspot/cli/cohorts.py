@@ -103,7 +103,8 @@ def cohort(
         note("Stopped. The finished nights are kept, and the same command resumes.")
         raise typer.Exit(130) from None
     summary = summarise_cohort(outcomes, warnings + said, options.validations, reviewed=reviewed)
-    note_earlier(out, save_cohort(summary, outcomes, out, table, wishes.paper))
+    earlier, failure = save_cohort(summary, outcomes, out, table, wishes.paper)
+    note_earlier(out, earlier)
     if as_json:
         print_json(summary)
     elif summary["n"]:
@@ -111,6 +112,8 @@ def cohort(
     if not summary["n"]:
         raise ChestspotError(f"Every night failed. The causes are in {out / 'nights.csv'}.")
     warn(summary["warnings"])
+    if failure:
+        raise failure
 
 
 def train_typing(

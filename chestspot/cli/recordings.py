@@ -179,8 +179,10 @@ def analyze(
         reviewed = {"reviewed": describe_review(stored.outcome)} if stored.outcome.reviewed else {}
         print_json({**stored.result.summary, **reviewed})
     else:
-        print_summary(stored, folder, report=not no_report, pdf=bool(size))
+        print_summary(stored, folder)
     warn([*stored.outcome.standing(stored.result.summary["warnings"]), *stored.warnings])
+    if stored.failure:
+        raise stored.failure
 
 
 def info(files: FilesArgument, rate: RateOption = None, as_json: JsonFlag = False) -> None:
@@ -253,7 +255,9 @@ def analyze_shown(
     return stored
 
 
-def print_summary(stored: "Stored", folder: Path, *, report: bool, pdf: bool = False) -> None:
+def print_summary(stored: "Stored", folder: Path) -> None:
+    from chestspot.results.result import PDF, REPORT
+
     summary, outcome, more = stored.result.summary, stored.outcome, []
     figures, clock = summary["figures"], Clock(outcome.timeline.start)
     rdi = index(summary["rdi_per_h"], summary["rdi_basis"])
@@ -302,8 +306,8 @@ def print_summary(stored: "Stored", folder: Path, *, report: bool, pdf: bool = F
             *body_rows(figures),
             *(("Model", x["statement"]) for x in summary["model_validation"].values()),
             ("Breathing", ", ".join(breathing) or "unknown"),
-            ("Report", folder / "report.html") if report else ("Results", folder),
-            *([("PDF", folder / "report.pdf")] if pdf else []),
+            ("Report", folder / REPORT) if REPORT in stored.reports else ("Results", folder),
+            *([("PDF", folder / PDF)] if PDF in stored.reports else []),
         ]
     )
     if "psg" in summary:
@@ -323,7 +327,10 @@ def print_review(outcome: "Outcome") -> None:
             *index_rows(outcome.figures, outcome.rdi_per_h),
             ("Review", edits(outcome.tally)),
         ]
-    print_table([*rows, ("Sign-off", outcome.study.status)])
+    rows.append(("Sign-off", outcome.study.status))
+    if (last := outcome.study.sign_off) and last.pdf:
+        rows.append(("PDF as signed", f"{last.pdf}, among the results"))
+    print_table(rows)
 
 
 def _heading(recording: "RecordingDescription") -> str:

@@ -50,9 +50,14 @@ def review(
         raise
     window.show()
     app.exec()
+    try:
+        window.review.refresh()
+    except ChestspotError as error:  # the process that changed it has written its own report
+        window.release()
+        return warn([str(error)])
     if (outcome := window.review.outcome).reviewed or outcome.study.sign_off:
         print_review(outcome)
-    warn(outcome.warnings)
+    warn(window.review.warnings)
     try:
         window.store()
     except ChestspotError as error:
@@ -79,5 +84,5 @@ def _open(wanted: "NightFiles", out: Path | None) -> "Opened":
     files, options = as_earlier(opened, wanted) if opened else (wanted, load_options())
     paper = last_paper(folder) if opened else None
     stored = analyze_shown(folder, files, options, report=True, paper=paper)
-    warn(stored.warnings)
+    warn([*stored.warnings, *([str(stored.failure)] if stored.failure else [])])
     return Opened(folder, stored.result.summary, stored.result.timeline, stored.result.signals)

@@ -126,7 +126,9 @@ def demo(
     psg.write_bytes(scoring_table(night, clock_offset_s=_DEMO_CLOCK_ERROR_S).encode())
     stored = analyze_shown(out, NightFiles(path, psg=psg), load_options(), report=True)
     summary = stored.result.summary
-    print_summary(stored, out, report=True)
+    print_summary(stored, out)
+    if stored.failure:
+        raise stored.failure
 
     true_types = Counter(event.type for event in night.events)
     true_per_min = 60 / np.median([breath.duration_s for breath in night.breaths])

@@ -10,11 +10,14 @@ from chestspot.cohort.scoring_job import Scored
 from chestspot.cohort.workers import Failure
 from chestspot.report.publishing import reporter
 from chestspot.results.result import SUMMARY
-from chestspot.results.timeline.identity import analysis_digest
+from chestspot.results.timeline.identity import analysis_digest, is_same_night
+from chestspot.results.writing.lock import writing
 from chestspot.review import outcome as review
 from chestspot.review.edits import EDITS
-from chestspot.review.folder import load_outcome, store_review
+from chestspot.review.folder import store_review
+from chestspot.review.loading import holds_results, load_outcome
 from chestspot.review.opening import open_results
+from chestspot.review.session import Review
 from chestspot.review.study import STUDY
 from chestspot.style.paper import Paper
 
@@ -36,7 +39,8 @@ def follow_up(
         stored = night.folder and (out / night.folder / SUMMARY).exists()
         if stored and isinstance(night.result, Scored):
             said: list[str] = []
-            night = _followed(night, night.result, out / night.folder, wishes, said)
+            with writing(out / night.folder):
+                night = _followed(night, night.result, out / night.folder, wishes, said)
             warnings += [f"{night.entry.id}: {text}" for text in said]
         done.append(night)
         progress(len(done) / len(nights))
@@ -50,21 +54,23 @@ def _followed(
     if not (wishes.paper or elsewhere or (folder / EDITS).exists() or (folder / STUDY).exists()):
         return night
     try:
-        summary, outcome = load_outcome(folder)
+        outcome = load_outcome(folder)[1]
     except ChestspotError as error:
         if wishes.reviewed:  # its automatic index must not pass for the reviewed one
             return replace(night, result=Failure(str(error)), status="failed")
         warnings.append(f"Its review cannot be read, so it gets no report. {error}")
         return night
-    warnings += [outcome.study.status] * outcome.study.withdrawn
     try:
         if wishes.paper:
-            report = reporter(summary, open_results(folder).signals, paper=wishes.paper)
-            store_review(outcome, folder, report)
+            opened = open_results(folder)
+            stored = Review(opened.timeline, folder)
+            stored.publish(reporter(opened.signals, wishes.paper))
+            outcome = stored.outcome
         elif night.status == "analysed":
-            store_review(outcome, folder, lambda _: {})
+            store_review(outcome, folder, {})
     except ChestspotError as error:
         warnings.append(f"Its report is not written. {error}")
+    warnings += [outcome.study.status] * outcome.study.withdrawn
     if elsewhere and elsewhere.resolve() != folder.resolve():
         try:
             outcome, evidence = _review_in(elsewhere, outcome, folder, warnings)
@@ -96,10 +102,12 @@ def _review_in(
 
     Edits were made on one analysis, so they stay with it. The table's lab files come first.
     """
-    if not (results / SUMMARY).is_file():
+    if not holds_results(results):
         raise ChestspotError(f"{results} holds no results. Correct the column `results`.")
     summary, theirs = load_outcome(results)
-    if theirs.timeline.identity != own.timeline.identity:
+    if (owner := theirs.timeline.identity) != own.timeline.identity and not is_same_night(
+        owner, open_results(folder).signals.recording, theirs.timeline
+    ):
         raise ChestspotError(
             f"{results} holds the results of another recording. Correct the column `results`."
         )

@@ -13,6 +13,7 @@ from chestspot.report.pdf.pages import pdf_bytes
 from chestspot.results.encoding import json_bytes
 from chestspot.results.result import PDF, REPORT
 from chestspot.results.safe_writing import store_files
+from chestspot.review.reporting import not_drawn, others_are_stored
 from chestspot.style.figures import png_bytes
 
 
@@ -25,10 +26,11 @@ def check_folder(out: Path, table: Path) -> None:
 
 def save_cohort(
     summary: CohortSummary, outcomes: list[Outcome], out: Path, table: Path, paper: str | None
-) -> Path | None:
+) -> tuple[Path | None, ChestspotError | None]:
     """Write the cohort's files to `out`, with a PDF if `paper` is given.
 
-    Returns the subfolder to which differing earlier files were moved, if there were any.
+    Returns the subfolder to which differing earlier files were moved, if there were any, and the
+    failure of a PDF that could not be made.
     """
     ours, theirs = indices(outcomes)
     scatter, bland_altman = (
@@ -41,7 +43,11 @@ def save_cohort(
         "bland-altman.png": bland_altman,
         REPORT: html_bytes(document),
     }
+    failure = None
     if paper:
-        files[PDF] = pdf_bytes(document, paper)
+        try:
+            files[PDF] = pdf_bytes(document, paper)
+        except Exception as error:
+            failure = others_are_stored(not_drawn("PDF", error), out)
     files["cohort.json"] = json_bytes(summary)
-    return store_files(files, out, keep=[table], outdated=[PDF])
+    return store_files(files, out, keep=[table], outdated=[PDF]), failure

@@ -1,7 +1,7 @@
 """Score every night of a cohort that has no current result yet."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from chestspot.cohort import store
@@ -61,6 +61,7 @@ def run_cohort(
         if isinstance(done, Failure):
             settle(job.entry, done, "failed")
         else:
-            store.save(job.entry, done, out / folders[job.entry.id], digest)
-            settle(job.entry, done.scored, "analysed")
+            said = store.save(job.entry, done, out / folders[job.entry.id], digest)
+            scored = replace(done.scored, warnings=(*said, *done.scored.warnings))
+            settle(job.entry, scored, "analysed")
     return [outcomes[entry.id] for entry in entries]

@@ -13,8 +13,11 @@ from chestspot.cohort.table import Entry
 from chestspot.documents.cohort_night import RECORD_FORMAT_VERSION, NightRecord
 from chestspot.results.candidates import CANDIDATES
 from chestspot.results.encoding import json_bytes
-from chestspot.results.result import OPTIONAL_FILES
-from chestspot.results.safe_writing import store_files
+from chestspot.results.result import OPTIONAL_FILES, SUMMARY
+from chestspot.results.safe_writing import replace_file, store_files
+from chestspot.results.timeline.file import TIMELINE, parse_timeline
+from chestspot.results.writing.lock import reading, writing
+from chestspot.review.carrying import Carried, carry_review, has_review
 
 _RECORD = "night.json"
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)", re.IGNORECASE)
@@ -34,6 +37,11 @@ def folder_names(entries: list[Entry]) -> dict[str, str]:
 
 def load_current(entry: Entry, folder: Path, options_digest: str) -> Scored | None:
     """Load a night's stored result, if it is whole and its inputs and options are unchanged."""
+    with reading(folder):
+        return _load_current(entry, folder, options_digest)
+
+
+def _load_current(entry: Entry, folder: Path, options_digest: str) -> Scored | None:
     try:
         record: NightRecord = json.loads((folder / _RECORD).read_bytes())
         if (
@@ -47,16 +55,17 @@ def load_current(entry: Entry, folder: Path, options_digest: str) -> Scored | No
             return None
         if inputs != record["inputs"]:  # copied or touched: spare the next run the reading
             record["inputs"] = inputs
-            unfinished = folder / f".{_RECORD}.unfinished"
-            unfinished.write_bytes(json_bytes(record))
-            unfinished.replace(folder / _RECORD)
+            replace_file(folder / _RECORD, json_bytes(record))
         return Scored(**{**record["result"], "warnings": tuple(record["result"]["warnings"])})
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return None
 
 
-def save(entry: Entry, finished: Finished, folder: Path, options_digest: str) -> None:
-    """Write a night's result files, and the record from which a second run resumes."""
+def save(entry: Entry, finished: Finished, folder: Path, options_digest: str) -> list[str]:
+    """Write a night's result files, and the record from which a second run resumes.
+
+    Returns the warnings about a review that the folder holds.
+    """
     # A review rewrites candidates.csv, which must not pass for damage.
     sizes = {name: len(content) for name, content in finished.files.items() if name != CANDIDATES}
     record = NightRecord(
@@ -68,4 +77,19 @@ def save(entry: Entry, finished: Finished, folder: Path, options_digest: str) ->
         result=asdict(finished.scored),
     )
     files = {**finished.files, _RECORD: json_bytes(record)}  # last, so that it vouches for the rest
-    store_files(files, folder, keep=entry.paths, outdated=OPTIONAL_FILES)
+    with writing(folder):
+        carried, updates = Carried(), {}
+        if TIMELINE in files and has_review(folder):
+            timeline = parse_timeline(files[TIMELINE], folder / TIMELINE)
+            carried = carry_review(folder, timeline, lambda: timeline.files.open()[0])
+            outcome = carried.applied(timeline, json.loads(files[SUMMARY]), files[TIMELINE])
+            updates = carried.updates(folder, outcome)
+        store_files(
+            files,
+            folder,
+            keep=entry.paths,
+            outdated=OPTIONAL_FILES,
+            foreign=carried.foreign,
+            updates=updates,
+        )
+    return carried.warnings if carried.foreign else []

@@ -29,6 +29,8 @@ class StoredSignOff(TypedDict):
     at: str
     digests: dict[str, str]
     withdrawn: str | None
+    pdf: NotRequired[str]
+    pdf_sha256: NotRequired[str]
 
 
 class StudyDocument(TypedDict):

@@ -1,14 +1,15 @@
 """Analyse a night into its folder, with its report: what `analyze`, `demo` and `review` do."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from chestspot.documents.summary import Summary
 from chestspot.results.excerpt import Signals
 from chestspot.results.night import NightFiles, Options, analyze_night
 from chestspot.results.result import PDF, REPORT, NightResult
-from chestspot.review.folder import Reporter, Stored, store_night
+from chestspot.review.folder import Stored, store_night
 from chestspot.review.outcome import Outcome
+from chestspot.review.reporting import Reporter
 from chestspot.style.paper import Paper
 
 
@@ -27,25 +28,22 @@ def analyze_into(
         recording, choice = files.open()
         check_models(recording, choice.sound, files.post_apnea_model, files.obstruction_model)
     result = NightResult(analyze_night(files, options, progress))
-    return store_night(
-        result, folder, reporter(result.summary, result.signals, paper) if report else None
-    )
+    return store_night(result, folder, reporter(result.signals, paper) if report else None)
 
 
-def reporter(summary: Summary, signals: Signals, paper: Paper | None = None) -> Reporter:
+def reporter(signals: Signals, paper: Paper | None = None) -> Reporter:
     """With `paper`, it gives the PDF too."""
 
-    def report(outcome: Outcome) -> dict[str, bytes]:
+    def draw(summary: Summary, outcome: Outcome) -> Iterator[tuple[str, bytes]]:
         from chestspot.report.night import night_document
         from chestspot.report.page import html_bytes
 
         snore_bands = outcome.timeline.files.snore_bands
         document = night_document(summary, outcome, signals, snore_bands=snore_bands)
-        files = {REPORT: html_bytes(document)}
+        yield REPORT, html_bytes(document)
         if paper:
             from chestspot.report.pdf.pages import pdf_bytes
 
-            files[PDF] = pdf_bytes(document, paper)
-        return files
+            yield PDF, pdf_bytes(document, paper)
 
-    return report
+    return Reporter(signals, draw)

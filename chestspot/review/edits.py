@@ -12,7 +12,6 @@ from acquisition.text.toml import check_version
 from apnea.candidates import EVENT_TYPES
 from chestspot.documents.review import EditsDocument, StoredEdit
 from chestspot.results.encoding import json_bytes
-from chestspot.results.safe_writing import replace_file
 
 EDITS = "edits.json"
 EDITS_FORMAT_VERSION = 2
@@ -36,50 +35,49 @@ class Edit:
     """The local time of the edit."""
 
 
-class OtherRecordingError(ChestspotError):
-    """The edits in a folder were made on another recording."""
-
-
-def check_owner(path: Path, owner: object, identity: str) -> None:
+def check_owner(path: Path, owner: str, identity: str) -> None:
+    """Refuse a review's file that names another recording than the results beside it."""
     if owner != identity:
-        raise OtherRecordingError(
-            f"{path} belongs to another recording. Give this one a folder of its own with --out."
+        raise ChestspotError(
+            f"{path} belongs to another recording than the results beside it. Analyse the "
+            "recording again: that takes the file over if it is this night's, and sets it aside "
+            "if not."
         )
 
 
 def load_edits(folder: Path, identity: str) -> list[Edit]:
     """In the order in which they were made. Empty if there is no file."""
+    owner, edits = read_edits(folder) or (identity, [])
+    check_owner(folder / EDITS, owner, identity)
+    return edits
+
+
+def read_edits(folder: Path) -> tuple[str, list[Edit]] | None:
+    """Read the recording that the file names, and its edits. None if there is no file."""
     path = folder / EDITS
     if not path.exists():
-        return []
+        return None
     text = decode(read_whole(path, limit_mb=50, what="file of edits"), path)
     try:
         document: EditsDocument = json.loads(text)
         check_version(document["format_version"], EDITS_FORMAT_VERSION)
-        owner, edits = document["recording"], _edits(document["edits"])
+        return str(document["recording"]), _edits(document["edits"])
     except ChestspotError as error:
         raise ChestspotError(f"{path}: {error}") from None
     except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
         raise ChestspotError(
             f"{path} is damaged. Restore it from a backup, or rename it to review afresh."
         ) from None
-    check_owner(path, owner, identity)
-    return edits
 
 
-def save_edits(folder: Path, identity: str, edits: Sequence[Edit]) -> None:
+def edits_bytes(identity: str, edits: Sequence[Edit]) -> bytes:
+    """Give the content of the file."""
     document = EditsDocument(
         format_version=EDITS_FORMAT_VERSION if any(x.action == "window" for x in edits) else 1,
         recording=identity,
         edits=[_stored(edit) for edit in edits],
     )
-    try:
-        replace_file(folder / EDITS, json_bytes(document))
-    except OSError as error:
-        raise ChestspotError(
-            f"This edit is not made: {folder / EDITS} cannot be written ({error.strerror}). Check "
-            "the disk space and the folder's permissions. The earlier edits are safe."
-        ) from None
+    return json_bytes(document)
 
 
 def _stored(edit: Edit) -> StoredEdit:

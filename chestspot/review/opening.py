@@ -10,9 +10,9 @@ from chestspot.results.night import NightFiles, load_options
 from chestspot.results.recipe import SETTINGS, Recipe, first_release_recipe, load_recipe
 from chestspot.results.result import SUMMARY
 from chestspot.results.timeline.file import TIMELINE
-from chestspot.results.timeline.identity import identify
+from chestspot.results.timeline.identity import check_recording
 from chestspot.results.timeline.model import Timeline
-from chestspot.review.folder import load_analysis
+from chestspot.review.loading import holds_results, load_analysis
 from chestspot.review.study import load_study
 from chestspot.style.wording import duration
 
@@ -46,7 +46,7 @@ def find_results(parts: list[Path], out: Path | None) -> tuple[Path, Opened | No
     name = f"{parts[0].stem}-results"
     folders = [out] if out else [Path(name), parts[0].parent / name, parts[0].parent]
     for folder in folders:
-        if (folder / TIMELINE).exists() and (folder / SUMMARY).exists():
+        if holds_results(folder) and (folder / SUMMARY).exists():
             summary, timeline = load_analysis(folder)
             files = _relocated(timeline.files, [parts[0].parent, folder, folder.resolve().parent])
             later = tuple(parts[1:]) or files.later_parts
@@ -63,7 +63,7 @@ def find_results(parts: list[Path], out: Path | None) -> tuple[Path, Opened | No
 
 
 def open_results(folder: Path) -> Opened:
-    if not (folder / TIMELINE).exists():
+    if not holds_results(folder):
         raise ChestspotError(
             f"{folder} holds no results of a night. Give a recording or its results."
         )
@@ -109,11 +109,7 @@ def recall(opened: Opened) -> Recipe:
 
 def _opened(folder: Path, summary: Summary, timeline: Timeline, files: NightFiles) -> Opened:
     signals = Signals(*files.open())
-    if identify(signals.recording) != timeline.identity:
-        raise ChestspotError(
-            f"{files.recording} is not the recording that {folder} was made from. Name that one, "
-            "and its results with --out."
-        )
+    check_recording(timeline, signals.recording)
     return Opened(folder, summary, replace(timeline, files=files), signals)
 
 

@@ -57,13 +57,13 @@ class Outcome:
 
     def with_study(self, study: Study) -> "Outcome":
         """Attach a study. A sign-off of anything but this outcome comes back withdrawn."""
-        return replace(self, study=study.checked(*self.signable) if study.signed else study)
+        return replace(self, study=study.checked(self.signable) if study.signed else study)
 
     @property
-    def signable(self) -> tuple[object, object]:
+    def signable(self) -> dict[str, object]:
         """The analysis and the edits, as plain data."""
         edits = [(x.action, float(x.onset_s), float(x.end_s), x.type) for x in self.history]
-        return analysis_digest(self.timeline), edits
+        return {"analysis": analysis_digest(self.timeline), "edits": edits}
 
     @property
     def edits(self) -> int:

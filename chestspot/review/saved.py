@@ -15,7 +15,10 @@ from chestspot.results.recipe import RECIPE, SETTINGS
 from chestspot.results.result import OPTIONAL_FILES, SUMMARY, TABLES
 from chestspot.results.safe_writing import store_files
 from chestspot.results.timeline.file import TIMELINE
+from chestspot.results.writing.lock import reading, writing
 from chestspot.review.edits import EDITS
+from chestspot.review.loading import LoadedAnalysis
+from chestspot.review.signature import signed_pdfs
 from chestspot.review.study import STUDY
 
 _TEXTS = {
@@ -56,7 +59,11 @@ def _column(table: str, name: str, cells: tuple[str, ...]) -> NDArray[Any]:
     return np.array([cell or "nan" for cell in cells], np.float64)
 
 
-def copy_night(source: Path, folder: Path) -> Path | None:
-    """With its review. Returns where differing earlier files went."""
-    present = [source / name for name in _FILES if (source / name).is_file()]
-    return store_files({path.name: path.read_bytes() for path in present}, folder, outdated=_FILES)
+def copy_night(source: Path, folder: Path, loaded: LoadedAnalysis) -> Path | None:
+    """With its review and its signed reports. Returns where differing earlier files went."""
+    with reading(source):
+        loaded.check()
+        names = [name for name in (*signed_pdfs(source), *_FILES) if (source / name).is_file()]
+        files = {name: (source / name).read_bytes() for name in names}
+    with writing(folder):
+        return store_files(files, folder, outdated=[*signed_pdfs(folder), *_FILES])

@@ -14,11 +14,11 @@ from acquisition.text.decoding import decode, read_whole
 from acquisition.text.toml import check_version
 from chestspot.documents.review import StoredSignOff, StudyDocument
 from chestspot.results.encoding import json_bytes
-from chestspot.results.safe_writing import replace_file
 from chestspot.review.edits import check_owner
 
 STUDY = "study.json"
-STUDY_FORMAT_VERSION = 1
+STUDY_FORMAT_VERSION = 2
+"""Its sign-offs cover more and name their PDF. A file without one is written as version 1."""
 
 LINES = {
     "id": "Study ID",
@@ -37,7 +37,13 @@ _CHANGES = {
     "analysis": "the night was analysed anew",
     "edits": "the review was edited",
     "details": "the study's details were changed",
+    "timeline": "the night was analysed anew",
+    "summary": "the night was analysed anew",
+    "sources": "the recording's markers or a model in the report changed",
 }
+"""The parts that a sign-off covers, and what is said when one changes."""
+_ALWAYS_SIGNED = ("analysis", "edits", "details")
+"""A sign-off in version 1 of the file has only these."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,9 @@ class SignOff:
     """Of what was signed, so that a change is seen whatever made it."""
     withdrawn: str | None = None
     """Why it no longer holds."""
+    pdf: str | None = None
+    """The report as it was signed: its path within the folder."""
+    pdf_sha256: str | None = None
 
     @property
     def when(self) -> str:
@@ -102,27 +111,37 @@ class Study:
         tidied: dict[str, Any] = {name: tidy(name, text) for name, text in details.items()}
         return replace(self, **tidied)
 
-    def signed_now(self, analysis: object, edits: object) -> "Study":
+    def signed_now(self, content: Mapping[str, object]) -> "Study":
+        """Add a sign-off of the details and of `content`, which is plain data by its part."""
         if not self.reviewer:
             raise ChestspotError("A sign-off records who signed. Enter the reviewer first.")
         now = datetime.now().astimezone().isoformat(timespec="seconds")
-        made = SignOff(self.reviewer, now, self._digests(analysis, edits))
+        made = SignOff(self.reviewer, now, self._digests(content))
         return replace(self, sign_offs=(*self.sign_offs, made))
 
-    def checked(self, analysis: object, edits: object) -> "Study":
-        """With its sign-off withdrawn, if anything differs from what was signed."""
+    def checked(self, content: Mapping[str, object], *, anew: bool = False) -> "Study":
+        """Withdraw the sign-off if the details or a part of `content` differ from what was signed.
+
+        A part that an earlier release did not sign counts as the same, unless it is made `anew`.
+        """
         if not (self.signed and (last := self.sign_off)):
             return self
-        for name, digest in self._digests(analysis, edits).items():
-            if last.digests.get(name) != digest:
-                last = replace(last, withdrawn=_CHANGES[name])
-                return replace(self, sign_offs=(*self.sign_offs[:-1], last))
+        for name, digest in self._digests(content).items():
+            is_covered = anew or name in last.digests or name in _ALWAYS_SIGNED
+            if is_covered and last.digests.get(name) != digest:
+                return self.with_last(replace(last, withdrawn=_CHANGES[name]))
         return self
 
-    def _digests(self, analysis: object, edits: object) -> dict[str, str]:
+    def with_last(self, sign_off: SignOff) -> "Study":
+        """Replace the last sign-off."""
+        return replace(self, sign_offs=(*self.sign_offs[:-1], sign_off))
+
+    def _digests(self, content: Mapping[str, object]) -> dict[str, str]:
+        parts = {**content, "details": self.details}
         return {
-            name: hashlib.sha256(json.dumps(part, sort_keys=True).encode()).hexdigest()
-            for name, part in zip(_CHANGES, (analysis, edits, self.details), strict=True)
+            name: hashlib.sha256(json.dumps(parts[name], sort_keys=True).encode()).hexdigest()
+            for name in _CHANGES
+            if name in parts
         }
 
 
@@ -140,17 +159,23 @@ def tidy(name: str, text: object) -> str:
 
 def load_study(folder: Path, identity: str) -> Study:
     """Empty if there is no file."""
+    owner, study = read_study(folder) or (identity, Study())
+    check_owner(folder / STUDY, owner, identity)
+    return study
+
+
+def read_study(folder: Path) -> tuple[str, Study] | None:
+    """Read the recording that the file names, and its study. None if there is no file."""
     path = folder / STUDY
     if not path.exists():
-        return Study()
+        return None
     text = decode(read_whole(path, limit_mb=5, what="study file"), path)
     try:
         document: StudyDocument = json.loads(text)
         check_version(document["format_version"], STUDY_FORMAT_VERSION)
-        owner = document["recording"]
         details = {name: document.get(name) or "" for name in LINES | TEXTS}
         study = Study(sign_offs=tuple(map(_sign_off, document.get("sign_offs", ()))))
-        study = study.with_details(details)
+        return str(document["recording"]), study.with_details(details)
     except ChestspotError as error:
         raise ChestspotError(f"{path}: {error}") from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
@@ -158,13 +183,12 @@ def load_study(folder: Path, identity: str) -> Study:
             f"{path} is damaged. Restore it from a backup, or rename it to enter the study's "
             "details afresh."
         ) from None
-    check_owner(path, owner, identity)
-    return study
 
 
-def save_study(folder: Path, identity: str, study: Study) -> None:
+def study_bytes(identity: str, study: Study) -> bytes:
+    """Give the content of the file."""
     document = StudyDocument(
-        format_version=STUDY_FORMAT_VERSION,
+        format_version=STUDY_FORMAT_VERSION if any(x.pdf for x in study.sign_offs) else 1,
         recording=identity,
         id=study.id,
         patient_name=study.patient_name,
@@ -175,22 +199,23 @@ def save_study(folder: Path, identity: str, study: Study) -> None:
         reviewer=study.reviewer,
         notes=study.notes,
         interpretation=study.interpretation,
-        sign_offs=[
-            StoredSignOff(by=x.by, at=x.at, digests=dict(x.digests), withdrawn=x.withdrawn)
-            for x in study.sign_offs
-        ],
+        sign_offs=[_stored(sign_off) for sign_off in study.sign_offs],
     )
-    try:
-        replace_file(folder / STUDY, json_bytes(document))
-    except OSError as error:
-        raise ChestspotError(
-            f"{folder / STUDY} cannot be written ({error.strerror}), and is as it was. Check the "
-            "disk space and the folder's permissions."
-        ) from None
+    return json_bytes(document)
+
+
+def _stored(x: SignOff) -> StoredSignOff:
+    stored = StoredSignOff(by=x.by, at=x.at, digests=dict(x.digests), withdrawn=x.withdrawn)
+    if x.pdf and x.pdf_sha256:
+        stored["pdf"], stored["pdf_sha256"] = x.pdf, x.pdf_sha256
+    return stored
 
 
 def _sign_off(stored: StoredSignOff) -> SignOff:
     datetime.fromisoformat(stored["at"])
-    withdrawn = stored.get("withdrawn")
+    withdrawn, pdf, pdf_sha256 = (
+        str(text) if text else None
+        for text in (stored.get("withdrawn"), stored.get("pdf"), stored.get("pdf_sha256"))
+    )
     by, digests = tidy("reviewer", stored["by"]), dict(stored["digests"])
-    return SignOff(by, stored["at"], digests, str(withdrawn) if withdrawn else None)
+    return SignOff(by, stored["at"], digests, withdrawn, pdf, pdf_sha256)

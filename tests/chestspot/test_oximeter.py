@@ -4,13 +4,13 @@ from datetime import datetime, timedelta
 import edfio
 import numpy as np
 import pytest
-from helpers import noise, read_csv, run, tone, write_edf
+from helpers import noise, read_csv, run, sign, tone, write_edf
 
 import chestspot
 from apnea.psg.oximeter import read_oximeter
 from cardiorespiratory.oximetry import measure_oximetry
 from chestspot.review.edits import Edit
-from chestspot.review.folder import load_outcome
+from chestspot.review.loading import load_outcome
 from chestspot.review.session import Review
 
 START = datetime(2026, 5, 20, 23, 40)
@@ -181,7 +181,7 @@ def test_a_night_that_was_signed_elsewhere_keeps_its_own_analysis_in_a_cohort(be
     options = {"spo2": "SaO2", "window": (600, None), "hypnogram": stages, "offset_s": 0}
     chestspot.analyze(belt, **options).save(tmp_path / "own")
     review = Review(load_outcome(tmp_path / "own")[1].timeline, tmp_path / "own")
-    review.describe({"reviewer": "A"}, sign=True)
+    sign(review, {"reviewer": "A"})
     (tmp_path / "t.csv").write_text(f"id,recording,psg_rdi,results\na,{belt},30,own\n", "utf-8")
     done = run("cohort", "t.csv", "--out", "o", "--reviewed", cwd=tmp_path)
     [row] = read_csv(tmp_path / "o/nights.csv")

@@ -9,6 +9,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from helpers import RATE, act, event, write_edf
+from hypothesis import given
+from hypothesis import strategies as st
 from pypdf import PdfReader
 
 import chestspot
@@ -22,7 +24,7 @@ from chestspot.report.page import html_bytes
 from chestspot.report.pdf import fonts
 from chestspot.report.pdf.pages import pdf_bytes
 from chestspot.review.edits import Edit
-from chestspot.review.folder import load_outcome
+from chestspot.review.loading import load_outcome
 from chestspot.review.opening import open_results
 from chestspot.review.study import Study
 from chestspot.style.thinning import cell_extremes
@@ -46,7 +48,7 @@ def pages(document, paper="a4"):
 
 def signed(outcome, **details):
     study = Study(id="S-17", patient_name="Zoë Müller", reviewer="Dr Ito", **details)
-    return outcome.with_study(study.signed_now(*outcome.signable))
+    return outcome.with_study(study.signed_now(outcome.signable))
 
 
 @pytest.mark.parametrize(("paper", "size_mm"), [("a4", (210, 297)), ("Letter", (216, 279))])
@@ -161,6 +163,18 @@ def test_a_character_without_a_font_is_announced():
     document = Document("Heading", "S-1", "", [Words("a\0\ud800\U0010fff0")])
     assert "Missing font" in pages(document)[0]
     assert "Missing font" not in pages(replace(document, blocks=[Words("Жанна\nZoë\tx")]))[0]
+
+
+def test_an_emoji_that_python_does_not_know_is_a_box_beside_hebrew():
+    (page,) = pages(Document("Heading", "שלום \U0001fa77", "", []))
+    assert "\U0001fa77" in page
+
+
+@given(st.text(max_size=40), st.sampled_from(["", "שלום (", "محمد ", "\u202e"]))
+def test_any_text_gives_a_pdf(text, before):
+    typed = before + text
+    blocks = [Facts([("Patient", typed)]), Words(typed)]
+    assert "Patient" in pages(Document("Heading", typed, "", blocks))[0]
 
 
 def test_long_notes_run_over_the_pages_and_lose_nothing():

@@ -1,9 +1,6 @@
 import json
 import shutil
-import subprocess
-import sys
 from collections import Counter
-from pathlib import Path
 
 import edfio
 import numpy as np
@@ -13,7 +10,6 @@ import soundfile
 from helpers import RATE, act, read_csv, write_edf
 
 import chestspot
-from chestspot.results.safe_writing import store_files
 
 
 @pytest.fixture(scope="module")
@@ -125,46 +121,3 @@ def test_a_recording_named_like_a_result_is_never_replaced(night_file, tmp_path)
     with pytest.raises(chestspot.ChestspotError, match="another folder"):
         chestspot.analyze(path).save(tmp_path)
     assert path.read_bytes() == night_file.read_bytes()
-
-
-def test_a_locked_file_leaves_the_earlier_results_whole(tmp_path, monkeypatch):
-    store_files({"a": b"1", "b": b"1"}, tmp_path)
-    unlink = Path.unlink
-
-    def locked(path, **options):
-        if path.name == "a":
-            raise PermissionError(13, "in use")
-        return unlink(path, **options)
-
-    monkeypatch.setattr(Path, "unlink", locked)
-    with pytest.raises(chestspot.ChestspotError, match=r"in use.*Close"):
-        store_files({"a": b"2", "b": b"2"}, tmp_path)
-    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": b"1", "b": b"1"}
-
-
-def test_a_process_killed_at_any_step_of_saving_leaves_the_earlier_results_whole(tmp_path):
-    code = """import os, pathlib, sys
-from chestspot.results.safe_writing import store_files
-left = int(sys.argv[2])
-def count(name, _):
-    global left
-    left -= name in ("open", "os.rename", "os.remove", "os.mkdir")
-    if left < 0:
-        os._exit(9)
-sys.addaudithook(count)
-store_files({"table": b"new", "summary": b"new"}, pathlib.Path(sys.argv[1]))"""
-    old, new = ({"table": content, "summary": content} for content in (b"old", b"new"))
-
-    def held(folder):
-        return {name: (folder / name).read_bytes() for name in old if (folder / name).exists()}
-
-    for step in range(100):
-        store_files(old, folder := tmp_path / str(step))
-        done = subprocess.run([sys.executable, "-c", code, folder, str(step)], check=False)
-        assert old in (held(folder), held(folder / "earlier-1"))
-        assert "summary" not in held(folder) or held(folder) in (old, new)
-        store_files(new, folder)
-        assert held(folder) == new
-        if done.returncode == 0:
-            break
-    assert 10 < step < 99

@@ -189,9 +189,9 @@ os._exit(9)"""
 
 
 def test_an_edit_that_cannot_be_saved_is_not_made(window, folder, qtbot):
-    (folder / ".edits.json.unfinished").mkdir()
+    (folder / ".writing").touch()
     qtbot.keyClick(window, Key.Key_R)
-    assert "This edit is not made" in window.error.text()
+    assert "This change is not made" in window.error.text()
     assert len(kinds(window)) == 3
 
 
@@ -234,7 +234,6 @@ def test_a_drag_of_the_bar_limits_the_time_that_counts(window, qtbot):
 
 def test_the_form_signs_and_loses_nothing_and_an_edit_withdraws(window, folder, qtbot, monkeypatch):
     monkeypatch.setattr("chestspot.desktop.review.reports._show", str)
-    monkeypatch.setattr(window, "store", lambda: None)
     window.commands["study"].trigger()
     window.form.lines["reviewer"].setText("Dr. A")
     qtbot.keyClick(window.form, Key.Key_Escape)

@@ -7,7 +7,7 @@ from importlib import resources
 
 import edfio
 import pytest
-from helpers import RATE, act, event, read_csv, write_edf
+from helpers import RATE, act, event, read_csv, sign, write_edf
 
 import chestspot
 from apnea.settings import Settings
@@ -17,9 +17,10 @@ from chestspot.cli.review import _open
 from chestspot.results.night import NightFiles
 from chestspot.results.recipe import first_release_recipe
 from chestspot.results.warnings import range_warnings
-from chestspot.review.edits import Edit, save_edits
-from chestspot.review.folder import is_stored, load_outcome
+from chestspot.review.edits import Edit, edits_bytes
+from chestspot.review.folder import is_stored
 from chestspot.review.interim import last_paper
+from chestspot.review.loading import load_outcome
 from chestspot.review.outcome import apply_edits
 from chestspot.review.session import Review
 from chestspot.style import wording
@@ -50,6 +51,10 @@ def study(review):
     return load_outcome(review.folder)[1].study
 
 
+def write_edits(review, edits):
+    (review.folder / "edits.json").write_bytes(edits_bytes(review.timeline.identity, edits))
+
+
 def test_the_id_is_the_headers_until_one_is_given_and_no_name_is_copied(result, review):
     assert result[1].summary["study_id"] == "S-17"
     assert not any(b"Secret" in path.read_bytes() for path in review.folder.iterdir())
@@ -62,8 +67,8 @@ def test_the_id_is_the_headers_until_one_is_given_and_no_name_is_copied(result, 
 
 def test_a_sign_off_needs_a_reviewer_and_outlasts_the_same_analysis(result, review):
     with pytest.raises(chestspot.ChestspotError, match="reviewer"):
-        review.describe({}, sign=True)
-    review.describe(PATIENT, sign=True)
+        sign(review, {})
+    sign(review, PATIENT)
     result[1].save(review.folder)
     assert study(review).status.startswith("Signed by Dr. A on 20")
     assert chestspot.load(review.folder).reviewed["sign_off"]["by"] == "Dr. A"
@@ -71,7 +76,7 @@ def test_a_sign_off_needs_a_reviewer_and_outlasts_the_same_analysis(result, revi
 
 @pytest.mark.parametrize("change", ["edited", "details", "analysed anew"])
 def test_any_change_withdraws_a_sign_off_for_good(result, review, change):
-    review.describe(PATIENT, sign=True)
+    sign(review, PATIENT)
     if change == "edited":
         review.edit("reject", review.outcome.events[0])
         review.undo()
@@ -82,18 +87,18 @@ def test_any_change_withdraws_a_sign_off_for_good(result, review, change):
         with pytest.warns(UserWarning, match="withdrawn"):
             chestspot.analyze(result[0], sound="none").save(review.folder)
         with pytest.raises(chestspot.ChestspotError, match="analysed anew"):
-            review.describe({}, sign=True)
+            sign(review, {})
     assert study(review).withdrawn
     assert change in study(review).status
 
 
 def test_a_change_behind_its_back_withdraws_it_too(review):
-    review.describe(PATIENT, sign=True)
-    save_edits(review.folder, review.timeline.identity, [Edit("unusable", 10, 50)])
+    sign(review, PATIENT)
+    write_edits(review, [Edit("unusable", 10, 50)])
     assert study(review).withdrawn
 
 
-@pytest.mark.parametrize("content", ['{"format_version": 1, "rec', "[]", '{"format_version": 2}'])
+@pytest.mark.parametrize("content", ['{"format_version": 1, "rec', "[]", '{"format_version": 3}'])
 def test_an_unreadable_study_file_is_named_and_left_alone(result, review, content):
     (path := review.folder / "study.json").write_text(content, "utf-8")
     with pytest.warns(UserWarning, match=r"study\.json"):
@@ -137,7 +142,7 @@ def test_a_short_event_is_refused_and_one_from_an_earlier_review_is_named(review
         with pytest.raises(chestspot.ChestspotError, match="at least 10 s"):
             review.edit(action, Span(first.onset_s, first.onset_s + 3), "central", was)
     assert not review.edits
-    save_edits(review.folder, review.timeline.identity, [Edit("add", 600, 603, "central")])
+    write_edits(review, [Edit("add", 600, 603, "central")])
     assert "under 10 s" in chestspot.load(review.folder).reviewed["warnings"][0]
 
 

@@ -17,7 +17,7 @@ from apnea.screening.window import Window
 from apnea.spans import Span
 from chestspot.results.window import choose_window
 from chestspot.review.exports import describe_review
-from chestspot.review.folder import load_outcome
+from chestspot.review.loading import load_outcome
 from chestspot.review.session import Review
 
 ONSETS_S = (60, 300, 500, 700, 1000)

@@ -80,7 +80,7 @@ def _edit():
     from chestspot.review.session import Review
 
     chestspot.analyze("night.edf").save("first")
-    review = Review(open_results(Path("first")).timeline, Path())
+    review = Review(open_results(Path("first")).timeline, Path("first"))
     first, second, third, fourth = review.outcome.events[:4]
     review.edit("reject", first)
     review.edit("retype", second, "mixed")
@@ -89,6 +89,7 @@ def _edit():
     review.edit("add", Span(5, 20), "hypopnea")
     review.edit("unusable", Span(645, 660))
     review.edit("usable", Span(645, 650))
+    shutil.copy("first/edits.json", "edits.json")
     shutil.rmtree("first")
 
 
@@ -106,8 +107,7 @@ def _sign(folder):
     review.edit("reject", review.outcome.events[0])
     review.edit("window", Span(10, 650))
     details = {name: f"Example: {label}" for name, label in (LINES | TEXTS).items() if name != "id"}
-    review.describe(details, sign=True)
-    review.publish(reporter(opened.summary, opened.signals, Paper.A4))
+    review.sign(details, reporter(opened.signals, Paper.A4))
 
 
 def _copy_running_recorder(file, state, target):

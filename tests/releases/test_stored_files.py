@@ -32,7 +32,7 @@ from chestspot.report.page import html_bytes
 from chestspot.results.night import NightFiles
 from chestspot.results.recipe import load_recipe
 from chestspot.review.exports import describe_review
-from chestspot.review.folder import load_outcome
+from chestspot.review.loading import load_outcome
 from chestspot.review.opening import open_results, recall
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))

@@ -19,6 +19,9 @@ from bench.simulator.breathing import draw_breaths
 from bench.simulator.script import Script, TrueEvent
 from bench.simulator.sensors import Sensors
 from bench.simulator.sleeper import draw_sleeper
+from chestspot.report.publishing import reporter
+from chestspot.results.excerpt import Signals
+from chestspot.style.paper import Paper
 
 RATE = 4000
 
@@ -73,6 +76,10 @@ def write_edf(path, signals, **options):
 def read_csv(path):
     with Path(path).open(encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file))
+
+
+def sign(review, details):
+    review.sign(details, reporter(Signals(*review.timeline.files.open()), Paper.A4))
 
 
 def run(*arguments, cwd):

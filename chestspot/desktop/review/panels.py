@@ -84,8 +84,7 @@ class Figures(QWidget):
                 of.score.coverage.basis.replace("_", " "),
             )
             self.tiles[name].caption.setText(f"{name.capitalize()} {index}, per h of {basis}")
-        lag = review.unexported and f"The change is saved, but the exports lag. {review.unexported}"
-        self._warn([*filter(None, [lag]), *outcome.warnings, *outcome.standing(self._of_analysis)])
+        self._warn([*review.warnings, *outcome.standing(self._of_analysis)])
 
     def _warn(self, warnings: list[str]) -> None:
         text, metrics = "\n".join(warnings), self.fontMetrics()

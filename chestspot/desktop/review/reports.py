@@ -1,5 +1,7 @@
 """Write the report and the PDF of a night under review, and show them."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from PySide6.QtCore import QLocale, Qt, QUrl
@@ -22,30 +24,47 @@ class Reports:
         """Once a folder has a PDF, that follows the review as the report does."""
 
     def update(self) -> None:
+        self._review.refresh()
         if not is_stored(self._review.outcome, self._opened.folder):
             self._write()
 
     def show_report(self) -> str:
         """Returns what to tell the user."""
+        self._review.refresh()
         path = self._opened.folder / REPORT
         if not (path.exists() and is_stored(self._review.outcome, path.parent)):
             self._write()
         return _show(path)
 
     def show_pdf(self, paper: Paper | None = None) -> str:
-        """By default on the paper of the last one, else on that of the country."""
-        letter = QLocale().territory() in (QLocale.Country.UnitedStates, QLocale.Country.Canada)
-        self._paper = paper or self._paper or (Paper.LETTER if letter else Paper.A4)
+        self._review.refresh()
+        self._paper = paper or self._usual_paper()
         self._write()
         return _show(self._opened.folder / PDF)
 
+    def sign(self, details: Mapping[str, str]) -> None:
+        """Sign the night off with these changes to its details."""
+        with _busy():
+            self._review.sign(details, reporter(self._opened.signals, self._usual_paper()))
+        self._paper = self._usual_paper()
+
+    def _usual_paper(self) -> Paper:
+        """That of the last PDF, else that of the country."""
+        letter = QLocale().territory() in (QLocale.Country.UnitedStates, QLocale.Country.Canada)
+        return self._paper or (Paper.LETTER if letter else Paper.A4)
+
     def _write(self) -> None:
-        opened = self._opened
-        QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
-        try:
-            self._review.publish(reporter(opened.summary, opened.signals, self._paper))
-        finally:
-            QApplication.restoreOverrideCursor()
+        with _busy():
+            self._review.publish(reporter(self._opened.signals, self._paper))
+
+
+@contextmanager
+def _busy() -> Iterator[None]:
+    QApplication.setOverrideCursor(Qt.CursorShape.WaitCursor)
+    try:
+        yield
+    finally:
+        QApplication.restoreOverrideCursor()
 
 
 def _show(path: Path) -> str:

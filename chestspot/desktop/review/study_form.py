@@ -1,5 +1,6 @@
 """The form for a study's details, its interpretation and its sign-off."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
 
 from PySide6.QtWidgets import (
@@ -19,31 +20,32 @@ from chestspot.style import wording
 from chestspot.style.figure_rows import index_name
 from chestspot.style.screening_words import headline
 
+Saver = Callable[[Mapping[str, str]], None]
+"""It takes the details that were changed."""
+
 
 class StudyForm(QDialog):
-    def __init__(self, parent: QWidget, review: Review) -> None:
+    def __init__(self, parent: QWidget, review: Review, sign: Saver) -> None:
         super().__init__(parent)
         self.setWindowTitle("Study and sign-off")
-        self._review, outcome = review, review.outcome
+        self._review = review
         self.lines = {name: QLineEdit(maxLength=LONGEST_LINE) for name in LINES}
         self.texts = {name: QPlainTextEdit(tabChangesFocus=True) for name in TEXTS}
         form = QFormLayout(self)
         form.addRow(label("Every field is optional. What you enter is printed in the report."))
         for name, line in self.lines.items():
-            line.setText(getattr(outcome.study, name))
             form.addRow(label(LINES[name]), line)
-        self.lines["id"].setPlaceholderText(outcome.study_id)
         for name, box in self.texts.items():
-            box.setPlainText(getattr(outcome.study, name))
             box.setMinimumHeight(3 * self.fontMetrics().lineSpacing())
             form.addRow(label(TEXTS[name]), box)
-        self._shown = self._details()
+        self._shown, self._status = self._details(), label(wrap=True)
+        self._show_study()
         self.problem = label(wrap=True)
         self.problem.setStyleSheet(ALERT)
         self.problem.hide()
         self.buttons = {
-            "sign": button("Sign off", partial(self._save, sign=True)),
-            "save": button("Save", self._save),
+            "sign": button("Sign off", partial(self._save, sign)),
+            "save": button("Save", partial(self._save, review.describe)),
             "discard": button("Discard", partial(self.done, QDialog.DialogCode.Rejected)),
         }
         row = QHBoxLayout()
@@ -51,7 +53,7 @@ class StudyForm(QDialog):
             made.setAutoDefault(False)  # so that Enter never signs
             row.addWidget(made)
             row.addStretch(name == "sign")
-        form.addRow(label(self._standing(), wrap=True))
+        form.addRow(self._status)
         form.addRow(self.problem)
         form.addRow(row)
         self.resize(620, 560)
@@ -69,18 +71,34 @@ class StudyForm(QDialog):
         return (
             f"{result}{index_name(outcome.figures)}: {index}. {wording.edits(outcome.tally)}. "
             f"Still doubtful: {len(outcome.score.uncertain)}.\n{outcome.study.status} Any change "
-            "after a sign-off withdraws it."
+            "after a sign-off withdraws it. The PDF that was signed stays in the subfolder signed."
         )
 
     def _details(self) -> dict[str, str]:
         lines = {name: line.text() for name, line in self.lines.items()}
         return lines | {name: box.toPlainText() for name, box in self.texts.items()}
 
-    def _save(self, *, sign: bool = False) -> None:
-        changed = {name: x for name, x in self._details().items() if x != self._shown[name]}
+    def _changed(self) -> dict[str, str]:
+        return {name: x for name, x in self._details().items() if x != self._shown[name]}
+
+    def _show_study(self) -> None:
+        """Fill in the study as it is stored, but for the fields that hold unsaved typing."""
+        outcome, typed = self._review.outcome, self._changed()
+        for name, text in outcome.study.details.items():
+            if name not in typed:
+                if name in self.lines:
+                    self.lines[name].setText(text)
+                else:
+                    self.texts[name].setPlainText(text)
+                self._shown[name] = self._details()[name]
+        self.lines["id"].setPlaceholderText(outcome.study_id)
+        self._status.setText(self._standing())
+
+    def _save(self, save: Saver) -> None:
         try:
-            self._review.describe(changed, sign=sign)
-        except ChestspotError as error:
+            save(self._changed())
+        except (ChestspotError, OSError) as error:
+            self._show_study()
             return self._tell(str(error))
         self.accept()
 

@@ -106,7 +106,7 @@ class ReviewWindow(QMainWindow):
         menus: dict[str, list[tuple[str, str, str, Callable[[], object]]]] = {
             "&File": [
                 ("study", "Study and sign-off", "Ctrl+I", self._open_study),
-                ("report", "Report", "Ctrl+R", lambda: self._say(self._reports.show_report())),
+                ("report", "Report", "Ctrl+R", self._open_report),
                 ("pdf", "PDF", "Ctrl+P", self._open_pdf),
                 *(
                     (f"pdf {x}", f"PDF on {x.capitalize()} paper", "", partial(self._open_pdf, x))
@@ -203,7 +203,7 @@ class ReviewWindow(QMainWindow):
         try:
             work()
         except (ChestspotError, OSError) as error:
-            self.choose(self.chosen)
+            self._refresh()
             self.error = show_error(self, str(error))
 
     def _say(self, text: str) -> None:
@@ -352,14 +352,15 @@ class ReviewWindow(QMainWindow):
             self._playing.stop()
 
     def _open_study(self) -> None:
-        self.form = StudyForm(self, self.review)
-        self.form.accepted.connect(lambda: self._try(self._after_study))
+        self.review.refresh()
+        self.form = StudyForm(self, self.review, self._reports.sign)
+        self.form.finished.connect(self._refresh)
         self.form.open()
 
-    def _after_study(self) -> None:
+    def _open_report(self) -> None:
+        self._say(self._reports.show_report())
         self._refresh()
-        if self.review.outcome.study.signed:
-            self.store()
 
     def _open_pdf(self, paper: Paper | None = None) -> None:
         self._say(self._reports.show_pdf(paper))
+        self._refresh()

@@ -23,11 +23,14 @@ from chestspot.results.timeline.model import Timeline
 _HEADER_BYTES, _READ_BYTES = 2**16, 2**20
 _BLANK_SHARE = 0.02
 """Silence and a generated tone compress to less than this share. Chosen by hand."""
-_LEAST_CORRELATION = 0.6
-"""Halfway between a recording's own folder and another's, on ten real belts and five simulated
-nights as both releases analysed them."""
+_LEAST_FOR_SOUND, _LEAST_FOR_BREATHING = 0.4, 0.6
+"""Correlations, halfway between a recording's own folder and another's. The sound gave 0.70 or more
+in 56 folders of real and simulated sound, against 0.12 at most. The breathing gave 0.74 or more in
+30 folders of real belts and simulated nights, against 0.44 at most."""
 _FEWEST_SECONDS = 20
-_EXCERPTS, _EXCERPT_S = 16, 20
+_EXCERPTS, _EXCERPT_S = 16, 24
+_FRAME_GRID_S = 8
+"""An excerpt that starts at a multiple of this has the frames of the whole night."""
 
 
 def had_identity(recording: Recording, identity: str, timeline: Timeline | None) -> bool:
@@ -35,10 +38,16 @@ def had_identity(recording: Recording, identity: str, timeline: Timeline | None)
     head = _head(recording)
     if hashlib.sha256(f"{recording.start}".encode() + head).hexdigest() != identity:
         return False
-    agrees = _agrees(timeline, recording) if timeline else None
-    if agrees is None:
-        return len(zlib.compress(head)) > _BLANK_SHARE * len(head)
-    return agrees
+    is_blank = len(zlib.compress(head)) < _BLANK_SHARE * len(head)
+    if timeline and (seconds := _known_seconds(timeline, "level_db", recording)).size:
+        now = _level_db(recording, _index(timeline.files.sound, recording), seconds)
+        return _correlation(timeline.series["level_db"][seconds], now) >= _LEAST_FOR_SOUND
+    if not is_blank:
+        return True  # a megabyte of a belt is hours long, and its analysis takes time
+    if timeline and (seconds := _known_seconds(timeline, "ventilation", recording)).size:
+        now = _ventilation(recording, _index(timeline.files.bend, recording), seconds)
+        return _correlation(timeline.series["ventilation"][seconds], now) >= _LEAST_FOR_BREATHING
+    return False
 
 
 def _head(recording: Recording) -> bytes:
@@ -50,26 +59,26 @@ def _head(recording: Recording) -> bytes:
         return file.read(_READ_BYTES)
 
 
-def _agrees(timeline: Timeline, recording: Recording) -> bool | None:
-    """Compare the sound's level or else the breathing. None if the folder has too little of both."""
-    files = timeline.files
-    for name, number, measure in (
-        ("level_db", files.sound, _level_db),
-        ("ventilation", None if files.bend_files else files.bend, _ventilation),
-    ):
-        then = timeline.series[name][: int(recording.duration_s)]
-        known = np.flatnonzero(np.isfinite(then))
-        if isinstance(number, int) and len(known) >= _FEWEST_SECONDS:
-            if not 0 < number <= len(recording.channels):
-                return False
-            return _correlates(then[known], measure(recording, number - 1, known))
-    return None
+def _known_seconds(timeline: Timeline, series: str, recording: Recording) -> Indices:
+    """Find the seconds of the recording in which a stored series is known, unless they are few."""
+    seconds = np.flatnonzero(np.isfinite(timeline.series[series][: int(recording.duration_s)]))
+    return seconds if len(seconds) >= _FEWEST_SECONDS else seconds[:0]
+
+
+def _index(number: object, recording: Recording) -> int:
+    """Find a channel by its stored number. A second file's has none, and is the last."""
+    count = len(recording.channels)
+    return number - 1 if isinstance(number, int) and 0 < number <= count else count - 1
 
 
 def _level_db(recording: Recording, index: int, seconds: Indices) -> Floats:
     """Give the highest P of each of these seconds, as far as some excerpts cover them."""
-    signals, level_db = Signals(recording, ChannelChoice(index, None)), np.full(seconds[-1] + 1, np.nan)
-    for first_s in np.unique(seconds[np.linspace(0, len(seconds) - 1, _EXCERPTS).astype(int)]):
+    signals, level_db = (
+        Signals(recording, ChannelChoice(index, None)),
+        np.full(seconds[-1] + 1, np.nan),
+    )
+    spread_s = seconds[np.linspace(0, len(seconds) - 1, _EXCERPTS).astype(int)]
+    for first_s in np.unique(spread_s // _FRAME_GRID_S * _FRAME_GRID_S):
         last_s = min(first_s + _EXCERPT_S, len(level_db))
         times_s, power_db = signals.excerpts(first_s, last_s)["sound"].power_db()
         np.fmax.at(level_db, times_s.astype(int).clip(max=last_s - 1), power_db)
@@ -84,9 +93,11 @@ def _ventilation(recording: Recording, index: int, seconds: Indices) -> Floats:
     return analysis.relative.ventilation.take(np.rint(seconds / TICK_S).astype(int), mode="clip")
 
 
-def _correlates(then: Floats, now: Floats) -> bool:
-    known = np.isfinite(now)
-    if known.sum() < _FEWEST_SECONDS / 2:
-        return False
+def _correlation(then: Floats, now: Floats) -> float:
+    """Correlate where they rise and fall. Their values would agree for events at the same times."""
+    steps = np.sign(np.diff([then, now]))
+    steps = steps[:, np.isfinite(steps[1])]
+    if steps.shape[1] < _FEWEST_SECONDS / 2:
+        return np.nan
     with np.errstate(invalid="ignore", divide="ignore"):
-        return bool(np.corrcoef(then[known], now[known])[0, 1] >= _LEAST_CORRELATION)
+        return float(np.corrcoef(steps)[0, 1])

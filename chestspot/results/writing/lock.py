@@ -53,9 +53,11 @@ def reading(folder: Path) -> Iterator[None]:
 
 def unwritable(folder: Path, error: OSError) -> ChestspotError:
     """Word a failure to write into a folder."""
+    name = Path(error.filename2 or error.filename or folder).name
+    cause = f"{name}: {error.strerror}" if (folder / name).is_file() else error.strerror
     return ChestspotError(
-        f"The results cannot be written to {folder} ({error.strerror}). Close any of its files "
-        "that are open, check the disk space, or choose another folder."
+        f"The results cannot be written to {folder} ({cause}). Close any of its files that are "
+        "open, check the disk space, or choose another folder."
     )
 
 

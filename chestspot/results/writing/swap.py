@@ -10,6 +10,7 @@ import json
 import os
 import shutil
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -34,10 +35,12 @@ def swap(
     try:
         for name, content in new.items():
             write_durably(work / "new" / name, content)
-        _copy(folder, [*old, *replaced], work / "old")
+        for name in (*old, *replaced):
+            (work / "old" / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(folder / name, work / "old" / name)
         if archive:
             earlier = next(x for n in count(1) if not (x := folder / f"earlier-{n}").exists())
-            _copy(folder, old, work / "earlier")
+            _copy_durably(folder, old, work / "earlier")
             (work / "earlier").rename(earlier)
         plan = {"format_version": _PLAN_FORMAT_VERSION, "old": list(old), "new": list(new)}
         write_durably(work / "unfinished", json.dumps(plan).encode())
@@ -91,7 +94,7 @@ def write_durably(path: Path, content: bytes) -> None:
         os.fsync(file.fileno())
 
 
-def _copy(source: Path, names: Sequence[str], target: Path) -> None:
+def _copy_durably(source: Path, names: Sequence[str], target: Path) -> None:
     for name in names:
         write_durably(target / name, (source / name).read_bytes())
         status = (source / name).stat()
@@ -112,6 +115,9 @@ def _carry_out(folder: Path, old: Sequence[str], new: Sequence[str]) -> None:
         if name not in placed:
             (folder / name).parent.mkdir(exist_ok=True)
             (folder / _WORK / "new" / name).replace(folder / name)
+    for subfolder in {(folder / name).parent for name in old} - {folder}:
+        with suppress(OSError):  # unless it still holds something
+            subfolder.rmdir()
 
 
 def _take_back(folder: Path, old: Sequence[str], new: Sequence[str]) -> None:
@@ -121,6 +127,7 @@ def _take_back(folder: Path, old: Sequence[str], new: Sequence[str]) -> None:
         (folder / name).replace(work / "new" / name)
     for name in old:
         if not (folder / name).exists():
+            (folder / name).parent.mkdir(exist_ok=True)
             (work / "old" / name).replace(folder / name)
 
 
