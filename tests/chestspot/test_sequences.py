@@ -20,7 +20,7 @@ from chestspot.review.opening import open_results
 from chestspot.review.session import Review
 from chestspot.style.paper import Paper
 
-STEPS = {"analyse": 6, "open": 2, "edit": 2, "describe": 2, "sign": 4, "publish": 2}
+STEPS = {"analyse": 7, "open": 1, "edit": 2, "describe": 3, "sign": 4, "publish": 2}
 STEPS |= {"replace": 2, "move": 1}
 
 
@@ -31,12 +31,12 @@ class Lab:
         self.root, self.rng, self.done = root, random.Random(seed), Counter()
         self.night, self.folder = root / "night.wav", root / "results"
         self.patient, self.window, self.options = "Anna", None, {}
-        self.signed, self.to_keep = set(), set()
+        self.signed, self.to_keep, self.study_id = set(), set(), None
         write_night(self.night, self.patient)
 
     def analyse(self):
         """Mostly as before, so that signatures get the chance to stand."""
-        change = self.rng.choice([None, None, "psg", "psg", "snore_bands", "study_id"])
+        change = self.rng.choice([None, None, "psg", "psg", "snore_bands", "study_id", "study_id"])
         if change == "psg":  # the same times, and perhaps other types
             kind = self.rng.choice(["central", "obstructive"])
             rows = "".join(f"{SILENCE_S + at},24,{kind}\n" for at in (40, 100))
@@ -49,6 +49,7 @@ class Lab:
         paper = self.rng.choice([None, None, Paper.A4])
         stored = analyze_into(self.folder, files, load_options(), report=True, paper=paper)
         assert not stored.failure
+        self.study_id = stored.outcome.study_id
         self.done["signature stands"] += stored.outcome.study.signed
 
     def open(self):
@@ -93,14 +94,15 @@ class Lab:
                 self.open()
             try:
                 getattr(self, name)()
-            except chestspot.ChestspotError:
-                self.done["refused"] += 1
+            except chestspot.ChestspotError as error:
+                self.done["another's results"] += "analysed anew" in str(error)
+                self.done["changed outside"] += "outside this window" in str(error)
                 self.window = None  # the reviewer opens the night again
                 raise
             self.done[name] += 1
 
     @contextmanager
-    def interrupted(self):
+    def interrupted(self, name):
         """Leave the folder as kill -9 would at one of the step's changes to it."""
         left, copy, to_keep = self.rng.randrange(1, 30), self.root / "killed", set(self.to_keep)
 
@@ -120,12 +122,13 @@ class Lab:
         if copy.exists():
             shutil.rmtree(self.folder)
             copy.rename(self.folder)
-            self.window, self.to_keep = None, to_keep
+            self.window, self.to_keep = self.window if name == "analyse" else None, to_keep
+            self.study_id = None  # the old one or the new
             self.done["interrupt"] += 1
 
     def check(self):
         reports = {x.read_bytes() for end in ("html", "pdf") for x in self.root.rglob(f"*.{end}")}
-        assert self.to_keep <= reports
+        assert self.to_keep <= {pdf.read_bytes() for pdf in self.root.rglob("signed/*")}
         for report in reports:
             text = text_of(report)
             assert whose_night(text) is None or names_in(text) <= {whose_night(text)}, text
@@ -142,12 +145,13 @@ def live_through(root, seed, steps):
     lab.step("analyse")
     for name in lab.rng.choices(list(STEPS), list(STEPS.values()), k=steps):
         if name not in ("replace", "move") and lab.rng.random() < 0.3:
-            with lab.interrupted():
+            with lab.interrupted(name):
                 lab.step(name)
             lab.check()  # as the dead process left it
         else:
             lab.step(name)
         loaded = chestspot.load(lab.folder)
+        assert lab.study_id in (None, loaded.study["id"])
         bpm = loaded.summary["heart_rate_bpm"]
         assert names_in(str(loaded.study)) <= {whose_night(f"Heart rate {bpm:.0f}")}
         lab.check()
@@ -155,11 +159,17 @@ def live_through(root, seed, steps):
 
 
 def test_random_sequences_on_two_patients(tmp_path_factory):
-    done = sum((live_through(tmp_path_factory.mktemp("lab"), n, 30) for n in range(3)), Counter())
-    assert done.keys() >= {*STEPS, "interrupt", "refused", "signature stands"}
+    done = sum((live_through(tmp_path_factory.mktemp("lab"), n, 35) for n in range(4)), Counter())
+    assert done.keys() >= {
+        *STEPS,
+        "interrupt",
+        "signature stands",
+        "changed outside",
+        "another's results",
+    }
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3, 40))
+@pytest.mark.parametrize("seed", range(4, 40))
 def test_random_sequences_full_size(tmp_path, seed):
     assert live_through(tmp_path, seed, 40)["analyse"] > 1

@@ -73,10 +73,8 @@ def _index(number: object, recording: Recording) -> int:
 
 def _level_db(recording: Recording, index: int, seconds: Indices) -> Floats:
     """Give the highest P of each of these seconds, as far as some excerpts cover them."""
-    signals, level_db = (
-        Signals(recording, ChannelChoice(index, None)),
-        np.full(seconds[-1] + 1, np.nan),
-    )
+    signals = Signals(recording, ChannelChoice(index, None))
+    level_db = np.full(seconds[-1] + 1, np.nan)
     spread_s = seconds[np.linspace(0, len(seconds) - 1, _EXCERPTS).astype(int)]
     for first_s in np.unique(spread_s // _FRAME_GRID_S * _FRAME_GRID_S):
         last_s = min(first_s + _EXCERPT_S, len(level_db))
