@@ -26,6 +26,8 @@ class Channel:
     """The channel's own name, where `name` also has that of its group; or its kind of sensor."""
     group: str = ""
     """The name of its group, where that holds no other channel and so may tell what this is."""
+    unit: str = ""
+    """As a table, a TDMS file or a WFDB header states it. For EDF, see `read_calibration`."""
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,8 @@ class Columns:
     lead: int = 0
     """Where header lines have a cell for each channel: the column of the first."""
     warnings: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()
+    """Of the channels, where the header has a row for them."""
 
 
 def find_columns(lines: Sequence[str], path: Path) -> Columns | None:
@@ -126,6 +128,7 @@ def find_columns(lines: Sequence[str], path: Path) -> Columns | None:
             for n, c in enumerate(channels, start=1)
         ),
         1.0 if clocks else (time and time_unit_s(headings[time[0]])) or 0.0,
+        units=tuple(units[column].strip("()[] ") for column in channels),
     )
 
 

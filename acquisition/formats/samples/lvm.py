@@ -43,7 +43,7 @@ def lvm_columns(lines: Sequence[str], path: Path) -> Columns:
     timed = bool(cell_values(split_cells(row, separator)[0]))
     commas = separator != "," and "," in step + "".join(row.split("\t")[:2])
     mark = "," if "." not in step and (commas or fact("Decimal_Separator", 1) == ",") else "."
-    columns = (*[0] * timed, *channels)
+    columns, labels = (*[0] * timed, *channels), facts.get("Y_Unit_Label", ())
     return Columns(
         Dialect(path, separator, mark, header, columns, timed, ragged=True, heading=_HEADER_LINE),
         first + 1,
@@ -56,4 +56,5 @@ def lvm_columns(lines: Sequence[str], path: Path) -> Columns:
             for column in filled
             if column not in channels
         ),
+        tuple(labels[column] if column < len(labels) else "" for column in channels),
     )

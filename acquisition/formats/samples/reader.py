@@ -120,7 +120,10 @@ def open_table(path: Path, rate_hz: float | None) -> TableRecording | None:
     doubts = _start_in_doubt(start, scan.first_s, columns)
     return TableRecording(
         path=path,
-        channels=tuple(Channel(name, timing.rate_hz, kind or None) for name, kind in columns.names),
+        channels=tuple(
+            Channel(name, timing.rate_hz, kind or None, unit=unit)
+            for (name, kind), unit in zip(columns.names, columns.units, strict=True)
+        ),
         duration_s=duration_s,
         start=start,
         start_utc=start_utc,

@@ -43,6 +43,7 @@ class _Signal:
     name: str
     samples: int
     scale: Scale | None
+    unit: str
     rate_hz: float = 0.0
     """Zero where the file does not tell."""
     unix_s: float | None = None
@@ -138,7 +139,9 @@ def open_tdms(path: Path, rate_hz: float | None) -> TdmsRecording:
     return TdmsRecording(
         path=path,
         channels=tuple(
-            Channel(f"{s.group}/{s.name}", s.rate_hz, s.name, s.group * (sizes[s.group] == 1))
+            Channel(
+                f"{s.group}/{s.name}", s.rate_hz, s.name, s.group * (sizes[s.group] == 1), s.unit
+            )
             for s in signals
         ),
         duration_s=duration_s,
@@ -166,6 +169,7 @@ def _signal(path: str, layout: Layout, properties: dict[str, dict[str, Any]]) ->
         name=name,
         samples=int(layout.edges(path)[-1]),
         scale=read_scale(levels),
+        unit=str(given.get("unit_string", "")).strip(),
         rate_hz=float(f"{1 / step_s:.12g}") if 0 < step_s < 1e6 else 0.0,
         unix_s=unix_s if from_unix(unix_s)[0] else None,
     )

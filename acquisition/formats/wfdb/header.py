@@ -26,7 +26,7 @@ _RECORD = re.compile(
 _SIGNAL = re.compile(
     r"(?P<file>\S+)\s+(?P<format>\d{1,3})(?:x(?P<size>\d{1,6}))?(?::(?P<skew>\d{1,9}))?"
     r"(?:\+(?P<offset>\d{1,15}))?"
-    rf"(?:\s+(?P<gain>{_NUMBER})(?:\((?P<baseline>-?\d{{1,10}})\))?(?:/\S*)?"
+    rf"(?:\s+(?P<gain>{_NUMBER})(?:\((?P<baseline>-?\d{{1,10}})\))?(?:/(?P<unit>\S*))?"
     r"(?:\s+\d+(?:\s+(?P<zero>-?\d{1,10})(?:\s+-?\d+){0,3})?)?(?:\s+(?P<name>.*))?)?"
 )
 _SEGMENT = re.compile(r"(\S+)\s+(\d{1,15})")
@@ -44,6 +44,7 @@ class SignalLine:
     gain: float
     """Counts per unit."""
     baseline: int
+    unit: str
     name: str
 
 
@@ -123,6 +124,7 @@ def _signal(found: re.Match[str], index: int) -> SignalLine:
         offset_bytes=int(found["offset"] or 0),
         gain=gain if math.isfinite(gain) and 1e-2 < abs(gain) < 1e14 else 1.0,
         baseline=int(found["baseline"] or found["zero"] or 0),
+        unit=(found["unit"] or "") if float(found["gain"] or 0) == gain else "",
         name=re.sub(r"^record .*, signal \d+$", "", printable(found["name"] or ""))
         or f"ch{index + 1}",
     )

@@ -140,7 +140,7 @@ def _signal_file(
             "Convert the record to format 16, for example with WFDB's xform."
         )
     lines = tuple(replace(line, offset_bytes=first.offset_bytes) for line in lines)
-    channels = tuple(Channel(line.name, frame_hz * line.frame_samples) for line in lines)
+    channels = tuple(Channel(x.name, frame_hz * x.frame_samples, unit=x.unit) for x in lines)
     if first.format in _FLAC_BITS:
         from acquisition.formats.audio import open_audio
 
