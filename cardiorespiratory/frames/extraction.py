@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from acquisition.formats.calibration import spl_offset_db
 from acquisition.night.channels import ChannelChoice
 from acquisition.recording import BLOCK_SAMPLES, Floats, Recording
 from cardiorespiratory.frames.characteristics import (
@@ -109,6 +110,8 @@ class Frames:
     duration_s: float
     sound: SoundFrames | None
     bend: BendFrames | None
+    spl_offset_db: float | None = None
+    """What to add to a level of the sound to get dB SPL. None unless the sound is in pascals."""
 
 
 def frame_count(duration_s: float) -> int:
@@ -314,6 +317,7 @@ def extract_frames(
         duration_s=recording.duration_s,
         sound=sound.frames(0, count) if sound else None,
         bend=bend.frames(0, count) if bend else None,
+        spl_offset_db=None if choice.sound is None else spl_offset_db(recording, choice.sound),
     )
 
 

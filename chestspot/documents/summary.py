@@ -2,7 +2,8 @@
 
 docs/commands.md describes each field. An unknown figure is None. The first release wrote no
 screening result, window or figures, and the second no `chest_only`, and no status or indices under
-`oximetry`. So a summary that is read from a folder may lack those.
+`oximetry`. Neither wrote levels in dB SPL. So a summary that is read from a folder may lack
+those.
 """
 
 from typing import TYPE_CHECKING, NotRequired, TypedDict
@@ -24,7 +25,15 @@ class PeriodicBreathing(TypedDict):
     typed_obstructive: int | None
 
 
-class Figures(TypedDict):
+class SoundLevelFigures(TypedDict, total=False):
+    """P and snoring in dB SPL. Each is None unless the sound is in pascals."""
+
+    power_median_db_spl: float | None
+    snoring_median_db_spl: float | None
+    snoring_highest_db_spl: float | None
+
+
+class Figures(SoundLevelFigures):
     """The figures that a home sleep apnea test reports."""
 
     index_name: str

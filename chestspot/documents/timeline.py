@@ -82,8 +82,17 @@ class StoredWindow(TypedDict):
     sources: list[str]
 
 
+class StoredSoundLevels(TypedDict):
+    """The levels of a night whose sound is in pascals."""
+
+    offset_db: float
+    power_db_spl: Values
+    snores: list[list[float]]
+    """The time and the level of each."""
+
+
 class LaterFields(TypedDict):
-    """The fields that version 1 lacks. Version 2 lacks only `features`."""
+    """The fields that version 1 lacks. Version 2 lacks only the last two."""
 
     witnesses: StoredEvidence | None
     window: StoredWindow
@@ -96,6 +105,7 @@ class LaterFields(TypedDict):
     """A byte for each tick, in Base64."""
     beat_steps_ms: list[int]
     features: dict[str, Values]
+    sound_levels: StoredSoundLevels | None
 
 
 class TimelineDocument(LaterFields):

@@ -73,6 +73,8 @@ def _night(outcome: Outcome, markers: Sequence[Marker]) -> Section:
         "The darker a row of breaths, the more of the time is in that class.": "Breaths" in titles,
         "The heart's pattern is the chance that its rate cycles as in apnea; a minute over the "
         "dotted line counts.": "pattern" in titles,
+        "The sound level is the highest P of each second: the unweighted sound pressure at the "
+        "chest, from 0.1 to 2 kHz.": outcome.timeline.sound_levels,
         "Events in wake are drawn, and are not in the index.": outcome.score.coverage.hypnogram,
         "The plots show the events after review.": outcome.edits,
     }

@@ -31,6 +31,7 @@ from chestspot.report.charts.model import (
 from chestspot.results.timeline.model import Timeline
 from chestspot.review.outcome import Outcome
 from chestspot.style.clock import Clock
+from chestspot.style.figure_rows import level_unit
 from chestspot.style.palette import (
     ACCENT,
     BREATH_NAMES,
@@ -50,7 +51,6 @@ _CELLS, _SHADES = 800, 5
 _SERIES = {
     "Heart rate\nper min": ("heart_bpm", 20),
     "Respiratory rate\nper min": ("breaths_per_min", 10),
-    "Sound level\nP, dB": ("level_db", 20),
 }
 
 
@@ -84,6 +84,7 @@ def overview_chart(outcome: Outcome, markers: Sequence[Marker] = ()) -> Chart:
             trace(title, _TRACE_PT, *cell_means(timeline.series[name], _CELLS), least_span)
             for title, (name, least_span) in _SERIES.items()
         ),
+        _sound_level(timeline),
         _spans("Unusable time", unusable, MUTED),
         _spans("Not analysed", outside, MUTED),
     ]
@@ -127,6 +128,12 @@ def _markers(markers: Sequence[Marker], duration_s: float) -> Lane | None:
         else:
             labels.append(Label(at_s, 0.65, str(number)))
     return Lane("Markers", 1.5 * ROW_PT, Axis(), [*marks, *labels]) if markers else None
+
+
+def _sound_level(timeline: Timeline) -> Lane | None:
+    title = f"Sound level\nP, {level_unit(timeline.spl_offset_db)}"
+    level_db = timeline.series["level_db"] + (timeline.spl_offset_db or 0)
+    return trace(title, _TRACE_PT, *cell_means(level_db, _CELLS), 20)
 
 
 def _saturation(percent: Floats) -> Lane | None:

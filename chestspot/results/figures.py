@@ -17,7 +17,13 @@ from apnea.screening.periodic_breathing import (
 from apnea.screening.score import Score
 from cardiorespiratory.numerics.series import Mask, known_quantile
 from cardiorespiratory.numerics.spans import inside
-from chestspot.documents.summary import CvhrFigures, Figures, PeriodicBreathing, ScreeningFields
+from chestspot.documents.summary import (
+    CvhrFigures,
+    Figures,
+    PeriodicBreathing,
+    ScreeningFields,
+    SoundLevelFigures,
+)
 from chestspot.results.encoding import rounded
 from chestspot.results.timeline.model import Timeline
 
@@ -51,6 +57,7 @@ def standard_figures(timeline: Timeline, score: Score) -> Figures:
         respiratory_rate_per_min=typical_rate(window.part(timeline.series["breaths_per_min"])),
         snoring_s=snoring_s,
         snoring_share=snoring_share,
+        **_sound_levels(timeline, monitored),
         hypopnea_rule=_hypopnea_rule(timeline),
         periodic_breathing=_periodic_breathing(timeline, score),
     )
@@ -100,6 +107,23 @@ def _snoring(
     snoring_s = float(score.time.monitoring().usable_s(snores_s).sum())
     share = None if timeline.triggered else round(min(1.0, snoring_s / int(with_sound.sum())), 3)
     return round(snoring_s, 1), share
+
+
+def _sound_levels(timeline: Timeline, monitored: Mask) -> SoundLevelFigures:
+    """Sum up P in the monitoring time. An earlier release's result keeps the figures it had."""
+    if not timeline.evidence or timeline.evidence.of_earlier_method:
+        return SoundLevelFigures()
+    seconds_db: Floats = np.empty(0)
+    snores_db: Floats = np.empty(0)
+    if levels := timeline.sound_levels:
+        times_s, peaks_db = levels.snores.T
+        seconds_db = levels.power_db_spl[monitored]
+        snores_db = peaks_db[monitored.take(times_s.astype(np.intp), mode="clip")]
+    return SoundLevelFigures(
+        power_median_db_spl=rounded(known_quantile(seconds_db), 1),
+        snoring_median_db_spl=rounded(known_quantile(snores_db), 1),
+        snoring_highest_db_spl=rounded(max(snores_db, default=None), 1),
+    )
 
 
 def _hypopnea_rule(timeline: Timeline) -> str:

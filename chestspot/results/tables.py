@@ -15,6 +15,11 @@ from apnea.typing.characteristics import NAMES
 from cardiorespiratory.frames.extraction import at_seconds
 from cardiorespiratory.quality.reasons import Reason
 from chestspot.results.encoding import csv_bytes, number_cells
+from chestspot.results.sound_level import (
+    breath_peaks_db_spl,
+    event_means_db_spl,
+    second_means_db_spl,
+)
 
 _MOST_OBJECTIONS = 3
 
@@ -78,6 +83,7 @@ def events_table(analysis: Analysis) -> Table:
         },
         "counted_by": words(event.counted_by for event in events),
         "type_confidence": numbers((event.type_confidence for event in events), 2),
+        "mean_power_db_spl": numbers(event_means_db_spl(analysis.physiology, events), 1),
     }
 
 
@@ -139,6 +145,7 @@ def rates_table(analysis: Analysis) -> Table:
         "bend_quality": Column(reasons[at_seconds(quality.bend_reasons, seconds)]),
         "heart_rate_beats_bpm": numbers(heart.beats_bpm, 1),
         **({"spo2_percent": numbers(oximetry.percent[:seconds], 1)} if oximetry else {}),
+        "power_db_spl": numbers(second_means_db_spl(analysis.physiology, usable_only=False), 1),
     }
 
 
@@ -151,6 +158,7 @@ def breaths_table(analysis: Analysis) -> Table:
         "swing_db": numbers(breaths.swing_db, 1),
         "bandwidth_hz": numbers(breaths.bandwidth_hz, 0),
         "vibration": numbers(breaths.vibration, 2),
+        "peak_power_db_spl": numbers(breath_peaks_db_spl(analysis.physiology), 1),
     }
 
 

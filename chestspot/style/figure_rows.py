@@ -22,6 +22,11 @@ def index_name(figures: Figures) -> str:
     return _INDEX_NAMES[figures["index_name"]]
 
 
+def level_unit(spl_offset_db: float | None) -> str:
+    """Name the unit of P. It has an offset only where the sound is in pascals."""
+    return "dB" if spl_offset_db is None else "dB SPL"
+
+
 def breath_names(has_sound: bool) -> dict[str, str]:
     """Of the classes that the channels can show. A belt knows nothing of airflow or of snoring."""
     return (
@@ -73,6 +78,11 @@ def body_rows(figures: Figures) -> Rows:
         share = figures["snoring_share"]
         of_time = "" if share is None else f", {share:.0%} of the time with usable sound"
         yield "Snoring", f"{duration(snoring_s)}{of_time}" if snoring_s else "none found"
+    if (snore_db := figures.get("snoring_median_db_spl")) is not None:
+        highest_db = number(figures.get("snoring_highest_db_spl"), 0)
+        yield "Snoring level", f"{snore_db:.0f} dB SPL (median), highest {highest_db}"
+    if (power_db := figures.get("power_median_db_spl")) is not None:
+        yield "Sound level", f"{power_db:.0f} dB SPL (median), at the chest"
     if (periodic := figures["periodic_breathing"])["time_s"] is not None:
         yield "Periodic breathing", f"{_periodic(periodic)} (tested in simulation only)"
 

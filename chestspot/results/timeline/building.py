@@ -11,9 +11,11 @@ from cardiorespiratory.breathing.classes import BREATH_CLASSES
 from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.frames.extraction import TICK_S
 from cardiorespiratory.numerics.series import mask_of, runs
+from cardiorespiratory.physiology import Physiology
 from chestspot.results.night import Night, NightFiles
+from chestspot.results.sound_level import breath_peaks_db_spl, second_means_db_spl
 from chestspot.results.timeline.identity import identify, is_in_memory
-from chestspot.results.timeline.model import Lab, Timeline
+from chestspot.results.timeline.model import Lab, SoundLevels, Timeline
 
 
 def build_timeline(night: Night) -> Timeline:
@@ -38,6 +40,7 @@ def build_timeline(night: Night) -> Timeline:
         shortest_event_s=analysis.settings.detection.min_duration_s,
         traces={"airflow": relative.breath_airflow, "effort": relative.breath_effort},
         beats_s=analysis.physiology.heart.beats.times_s,
+        sound_levels=_sound_levels(analysis.physiology),
     )
 
 
@@ -75,6 +78,19 @@ def _series(analysis: Analysis) -> dict[str, Floats]:
         "level_db": _rounded(level_db, 1),
         "ventilation": _rounded(analysis.relative.ventilation.take(ticks, mode="clip"), 2),
     }
+
+
+def _sound_levels(physiology: Physiology) -> SoundLevels | None:
+    if (offset_db := physiology.frames.spl_offset_db) is None:
+        return None
+    breaths, peaks_db = physiology.breaths, breath_peaks_db_spl(physiology)
+    snoring = np.isin(breaths.classes, ("NS", "OS")) & np.isfinite(peaks_db)
+    middles_s = breaths.cycles.spans.mean(axis=1) * TICK_S
+    return SoundLevels(
+        offset_db=offset_db,
+        power_db_spl=_rounded(second_means_db_spl(physiology), 1),
+        snores=_rounded(np.c_[middles_s, peaks_db][snoring], 1),
+    )
 
 
 def _rounded(values: Floats, decimals: int) -> Floats:

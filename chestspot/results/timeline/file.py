@@ -28,13 +28,14 @@ from chestspot.documents.timeline import (
     StoredEvidence,
     StoredFiles,
     StoredLab,
+    StoredSoundLevels,
     StoredWindow,
     TimelineDocument,
     Values,
 )
 from chestspot.results.candidates import FEATURE_DECIMALS
 from chestspot.results.night import NightFiles
-from chestspot.results.timeline.model import Lab, Timeline
+from chestspot.results.timeline.model import Lab, SoundLevels, Timeline
 
 TIMELINE = "timeline.json"
 TIMELINE_FORMAT_VERSION = 3
@@ -76,6 +77,7 @@ def timeline_bytes(timeline: Timeline) -> bytes:
         shortest_event_s=timeline.shortest_event_s,
         traces={name: _packed(values) for name, values in timeline.traces.items()},
         beat_steps_ms=np.diff(np.rint(timeline.beats_s * 1000), prepend=0).astype(int).tolist(),
+        sound_levels=_stored_levels(timeline.sound_levels) if timeline.sound_levels else None,
     )
     return json.dumps(document, separators=(",", ":"), allow_nan=False).encode()
 
@@ -106,6 +108,7 @@ def _for_earlier_versions(stored: TimelineDocument) -> LaterFields:
         traces={},
         beat_steps_ms=[],
         features={},
+        sound_levels=None,
     )
 
 
@@ -140,6 +143,7 @@ def _timeline(stored: TimelineDocument) -> Timeline:
         shortest_event_s=float(stored["shortest_event_s"]),
         traces=traces,
         beats_s=np.cumsum(np.array(stored["beat_steps_ms"], float)) / 1000,
+        sound_levels=_levels(levels, series) if (levels := stored["sound_levels"]) else None,
     )
 
 
@@ -292,6 +296,22 @@ def _evidence(stored: StoredEvidence, wearer: Wearer) -> SupportingEvidence:
         wearer=wearer,
         errors=IntervalErrors.from_plain(stored["errors"]),
         of_earlier_method=is_earlier,
+    )
+
+
+def _stored_levels(levels: SoundLevels) -> StoredSoundLevels:
+    return StoredSoundLevels(
+        offset_db=levels.offset_db,
+        power_db_spl=_listed(levels.power_db_spl),
+        snores=levels.snores.tolist(),
+    )
+
+
+def _levels(stored: StoredSoundLevels, series: dict[str, Floats]) -> SoundLevels:
+    return SoundLevels(
+        offset_db=float(stored["offset_db"]),
+        power_db_spl=np.array(stored["power_db_spl"], np.float64).reshape(series["level_db"].shape),
+        snores=np.array(stored["snores"], np.float64).reshape(-1, 2),
     )
 
 

@@ -29,6 +29,18 @@ class Lab:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SoundLevels:
+    """Of a night whose sound is in pascals."""
+
+    offset_db: float
+    """What to add to P, as in the series `level_db`, to get dB SPL."""
+    power_db_spl: Floats
+    """The mean of P in each second."""
+    snores: Floats
+    """Shape (n, 2): the middle of each snoring breath, and its highest P in dB SPL."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Timeline:
     """All that the report and the review need of a night, apart from its samples."""
 
@@ -57,6 +69,12 @@ class Timeline:
     traces: dict[str, Floats]
     """Each tick: `airflow` and `effort` of a breath over their baselines. Version 1 has neither."""
     beats_s: Floats
+    sound_levels: SoundLevels | None = None
+
+    @property
+    def spl_offset_db(self) -> float | None:
+        """Give what to add to P to get dB SPL. None unless the sound is in pascals."""
+        return self.sound_levels.offset_db if self.sound_levels else None
 
     def has(self, series: str) -> bool:
         """Tell whether a series has any known value."""
