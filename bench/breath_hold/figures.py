@@ -16,7 +16,7 @@ class SensorFigure:
     low: float = -math.inf
     high: float = math.inf
     background: float = math.nan
-    """For a wanted signal: the level, in the same unit, that it has to stand out from."""
+    """In the same unit: what a wanted signal has to stand out from, or a ghost to stay under."""
 
     @property
     def known(self) -> bool:

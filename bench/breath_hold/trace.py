@@ -1,11 +1,13 @@
 """One sensor's raw samples during a run, and the tests that any sensor has to pass."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import signal
 
+from acquisition.formats.calibration import VOLTS, stated_volts_per_pa
 from acquisition.formats.edf.header import field_float, field_text
 from acquisition.formats.edf.reader import EdfRecording
 from acquisition.recording import Floats
@@ -36,6 +38,8 @@ class Trace:
     """One count of the file."""
     steps: list[Step]
     flat_s: float
+    unit_v: float = math.nan
+    """One `unit` in volts at the device's input, where the file says."""
 
     @property
     def full_scale(self) -> float:
@@ -114,7 +118,9 @@ def read_trace(recording: EdfRecording, index: int, steps: list[Step], *, flat_s
     low, high = sorted(field_float(header.fields[f"physical {x}imum"][row]) for x in ("min", "max"))
     unit = field_text(header.fields["unit"][row]) or "a.u."
     resolution = abs(recording.signals[index].gain)
-    return Trace(np.concatenate(parts)[:size], unit, (low, high), resolution, steps, flat_s)
+    unit_v = VOLTS.get(unit) or stated_volts_per_pa(field_text(header.fields["transducer"][row]))
+    samples = np.concatenate(parts)[:size]
+    return Trace(samples, unit, (low, high), resolution, steps, flat_s, unit_v)
 
 
 def _lines(hertz: Floats, density: Floats, mains_hz: int) -> float:

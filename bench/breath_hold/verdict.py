@@ -14,7 +14,9 @@ from apnea.live import Status, next_status
 from apnea.psg.matching import match_events
 from apnea.settings import Settings
 from bench.breath_hold import bending, microphone
+from bench.breath_hold.crosstalk import Crosstalk, measure_crosstalk
 from bench.breath_hold.figures import SensorTest
+from bench.breath_hold.ghosts import with_ghosts
 from bench.breath_hold.protocol import Step, marked_sensor, marked_steps
 from bench.breath_hold.trace import read_trace
 from cardiorespiratory.frames.characteristics import RATE_HZ
@@ -67,6 +69,8 @@ class Run:
     sensor_id: str | None
     sound: SensorTest | None
     bend: SensorTest | None
+    crosstalk: Crosstalk | None
+    """None unless both sensors were recorded."""
     snoring_share: float | None
     """Of the breaths in the snoring step, those classed NS or OS. It does not decide."""
 
@@ -121,13 +125,16 @@ def score_run(recording: Recording, choice: ChannelChoice, settings: Settings) -
             snoring |= (breaths.cycles.onsets_s >= step.onset_s) & (
                 breaths.cycles.ends_s <= step.end_s
             )
-    sound = bend = None
+    sound = bend = crosstalk = None
     if choice.sound is not None:
-        trace = read_trace(recording, choice.sound, steps, flat_s=microphone.FLAT_S)
-        sound = microphone.measure_microphone(trace, analysis.physiology.heart.beats)
+        sound_trace = read_trace(recording, choice.sound, steps, flat_s=microphone.FLAT_S)
+        sound = microphone.measure_microphone(sound_trace, analysis.physiology.heart.beats)
     if choice.bend is not None:
-        trace = read_trace(recording, choice.bend, steps, flat_s=bending.FLAT_S)
-        bend = bending.measure_bending(trace)
+        bend_trace = read_trace(recording, choice.bend, steps, flat_s=bending.FLAT_S)
+        bend = bending.measure_bending(bend_trace)
+    if sound and bend:
+        crosstalk = measure_crosstalk(sound_trace, bend_trace)
+        sound, bend = with_ghosts(sound, bend, crosstalk)
     return Run(
         recording=recording,
         analysis=analysis,
@@ -139,6 +146,7 @@ def score_run(recording: Recording, choice: ChannelChoice, settings: Settings) -
         sensor_id=marked_sensor(markers),
         sound=sound,
         bend=bend,
+        crosstalk=crosstalk,
         snoring_share=float(np.isin(breaths.classes[snoring], ("NS", "OS")).mean())
         if snoring.any()
         else None,

@@ -23,6 +23,11 @@ from chestspot.style.wording import duration, parse_duration_s
 
 _FAILED = 3
 
+SensorIdOption = Annotated[
+    str | None,
+    typer.Option("--sensor-id", "--id", metavar="TEXT", help="Such as its serial number."),
+]
+
 
 def breath_hold(
     device: DeviceOption = None,
@@ -35,10 +40,7 @@ def breath_hold(
     settings: SettingsOption = None,
     seed: SeedOption = 0,
     as_json: JsonFlag = False,
-    sensor_id: Annotated[
-        str | None,
-        typer.Option("--sensor-id", "--id", metavar="TEXT", help="Such as its serial number."),
-    ] = None,
+    sensor_id: SensorIdOption = None,
     compare: Annotated[Path | None, option("DIR", "Show an earlier run's figures beside.")] = None,
 ) -> None:
     """Test the sensors on a volunteer who holds their breath. Exit status 3 is a fail."""
@@ -46,6 +48,7 @@ def breath_hold(
     from apnea.settings import Settings, load_settings
     from bench.breath_hold.protocol import checked_id
     from bench.breath_hold.verdict import score_run
+    from chestspot.report.bench_crosstalk import crosstalk_rows
     from chestspot.report.bench_sensors import load_other_run, sensor_tables
     from chestspot.results.safe_writing import store_files
 
@@ -78,7 +81,8 @@ def breath_hold(
     else:
         say(f"Sensor ID: {result['sensor_id'] or 'none given'}\n")
         sensors = sensor_tables(result["sensors"], result["compared_with"])
-        for rows in (*sensors.values(), hold_rows(result)):
+        crosstalk = crosstalk_rows(result["crosstalk"])
+        for rows in filter(None, (*sensors.values(), crosstalk, hold_rows(result))):
             print_table(rows)
             say("")
         _print_pass_or_fail(result, folder)
@@ -99,12 +103,19 @@ def _record(
 ) -> None:
     from acquisition.devices.settings import device_settings
     from acquisition.recorder.session import Recorder
-    from bench.breath_hold.protocol import plan_steps, sensor_mark
+    from bench.breath_hold.protocol import checked_id, plan_steps, sensor_mark
     from chestspot.cli.attendance import attend
     from chestspot.live.sources import open_source
 
     wanted, steps = device_settings(config, device=device), plan_steps(holds, hold_s)
     wanted = replace(wanted, sound_rate_hz=None, aux=None)  # a night's own file serves here too
+    if calibrated_id := wanted.calibration and wanted.calibration.sensor_id:
+        if sensor_id not in (None, calibrated_id):
+            raise ChestspotError(
+                f"{config} holds the calibration of sensor {calibrated_id!r}, not of "
+                f"{sensor_id!r}. Give this sensor's own file, or one without a calibration."
+            )
+        sensor_id = checked_id(calibrated_id)
     fast = (wanted.device or "").startswith("sim") and not monitor
     source = open_source(wanted, fast=fast, seed=seed, steps=steps)
     recorder = Recorder(source, path, duration_s=steps[-1].end_s)

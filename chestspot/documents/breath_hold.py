@@ -1,6 +1,6 @@
 """breath-hold.json: the result of the bench test, in which a volunteer holds their breath."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 BENCH_FORMAT_VERSION = 1
 
@@ -16,7 +16,10 @@ class FigureResult(TypedDict):
     high: float | None
     """Likewise, the highest."""
     over_background_db: float | None
-    """For a wanted signal: its level over the background that it must stand out from."""
+    """For a wanted signal: its level over the background that it must stand out from.
+    For a ghost: its level over the channel's own breathing."""
+    level_db_spl: NotRequired[float | None]
+    """For an RMS of sound in pascals, and None otherwise. Earlier releases did not write it."""
     passed: bool
 
 
@@ -35,6 +38,21 @@ class SensorResults(TypedDict):
 
     sound: SensorResult | None
     bend: SensorResult | None
+
+
+class CrosstalkResult(TypedDict):
+    """How much of each channel shows in the other, in dB of volts for each volt.
+
+    Where none is detected, the figure is the least that the run could have shown. It is None where
+    it cannot be measured, or the file does not say how its units compare.
+    """
+
+    sound_in_bend_db: float | None
+    sound_in_bend_detected: bool
+    rectified_sound_in_bend_db: float | None
+    rectified_sound_in_bend_detected: bool
+    bend_in_sound_db: float | None
+    bend_in_sound_detected: bool
 
 
 class ComparedRun(TypedDict):
@@ -81,6 +99,8 @@ class BreathHoldResult(TypedDict):
     passed: bool
     failures: list[str]
     sensors: SensorResults
+    crosstalk: CrosstalkResult | None
+    """None unless both sensors were recorded."""
     compared_with: ComparedRun | None
     holds: list[HoldResult]
     other_events: int

@@ -11,6 +11,7 @@ from chestspot.documents.breath_hold import (
     PassLimits,
     SensorResults,
 )
+from chestspot.report.bench_crosstalk import crosstalk_rows, describe_crosstalk
 from chestspot.report.bench_sensors import RESULT, describe_sensor, sensor_tables
 from chestspot.report.charts.figure import as_figure
 from chestspot.report.charts.lanes import ROW_PT, Lane, Tint, bars, stack
@@ -41,6 +42,7 @@ def describe_run(run: Run, other: ComparedRun | None = None) -> BreathHoldResult
         passed=not run.failures,
         failures=run.failures,
         sensors=SensorResults(sound=describe_sensor(run.sound), bend=describe_sensor(run.bend)),
+        crosstalk=describe_crosstalk(run.crosstalk),
         compared_with=other,
         holds=[
             HoldResult(
@@ -88,7 +90,14 @@ def run_files(run: Run, signals: Signals, result: BreathHoldResult) -> dict[str,
     """Render the run's plot, report and JSON, by their file names."""
     plot = png_bytes(as_figure(_plot(run, signals)))
     tables = sensor_tables(result["sensors"], result["compared_with"])
-    page = render("bench.html", result=result, sensors=tables, holds=hold_rows(result), plot=plot)
+    page = render(
+        "bench.html",
+        result=result,
+        sensors=tables,
+        crosstalk=crosstalk_rows(result["crosstalk"]),
+        holds=hold_rows(result),
+        plot=plot,
+    )
     return {"breath-hold.png": plot, "breath-hold.html": page, RESULT: json_bytes(result)}
 
 
@@ -103,7 +112,8 @@ def _plot(run: Run, signals: Signals) -> Chart:
         bars((event for event in events if event.type == kind), row, EVENT_COLOURS[kind])
         for row, kind in enumerate(kinds)
     ]
-    traces = list(filter(None, signal_lanes(signals.excerpts(*whole_s), 52)))
+    spl_offset_db = run.analysis.physiology.frames.spl_offset_db
+    traces = list(filter(None, signal_lanes(signals.excerpts(*whole_s), spl_offset_db, 52)))
     flags_s = [hold.step.onset_s + hold.delay_s for hold in run.holds if hold.delay_s is not None]
     lanes = [
         Lane("Prompt", ROW_PT * len(_PROMPTS), rows(_PROMPTS), prompts),

@@ -1,12 +1,14 @@
 """The figures of a run's sensors: as they are stored, and beside those of another run."""
 
 import json
+import math
 from pathlib import Path
 from typing import Literal
 
 from acquisition.errors import ChestspotError
+from acquisition.formats.calibration import unit_offset_db
 from acquisition.text.decoding import printable, read_whole
-from bench.breath_hold.figures import SensorTest, quantity
+from bench.breath_hold.figures import SensorFigure, SensorTest, quantity
 from chestspot.documents.breath_hold import (
     BENCH_FORMAT_VERSION,
     BreathHoldResult,
@@ -15,13 +17,15 @@ from chestspot.documents.breath_hold import (
     SensorResult,
     SensorResults,
 )
-from chestspot.results.encoding import significant
+from chestspot.results.encoding import rounded, significant
 
 RESULT = "breath-hold.json"
 
 Rows = list[tuple[object, ...]]
 
 _NAMES: dict[Literal["sound", "bend"], str] = {"sound": "Microphone", "bend": "Bending sensor"}
+_LEVELS = ("noise_floor", "hum", "heart_sounds", "breathing", "snoring")
+"""The microphone's figures that are an RMS."""
 
 
 def describe_sensor(test: SensorTest | None) -> SensorResult | None:
@@ -40,11 +44,19 @@ def describe_sensor(test: SensorTest | None) -> SensorResult | None:
                 low=significant(figure.low, 4),
                 high=significant(figure.high, 4),
                 over_background_db=significant(figure.over_background_db, 3),
+                level_db_spl=_level_db_spl(figure) if test.name == _NAMES["sound"] else None,
                 passed=figure.passed,
             )
             for figure in test.figures
         },
     )
+
+
+def _level_db_spl(figure: SensorFigure) -> float | None:
+    offset_db = unit_offset_db(figure.unit)
+    if offset_db is None or figure.key not in _LEVELS or not figure.value > 0:
+        return None
+    return rounded(20 * math.log10(figure.value) + offset_db, 1)
 
 
 def load_other_run(path: Path) -> ComparedRun:
@@ -109,6 +121,8 @@ def _measured(figure: FigureResult) -> str:
     if figure["value"] == 0 and figure["high"]:
         return "none"
     value, over_db = quantity(figure["value"], figure["unit"]), figure["over_background_db"]
+    if (level_db := figure.get("level_db_spl")) is not None:
+        value += f" = {level_db:.0f} dB SPL"
     return value if over_db is None else f"{value} ({over_db:+.0f} dB)"
 
 

@@ -5,39 +5,25 @@ import edfio
 import numpy as np
 import pytest
 from helpers import RATE, act, event, noise, run, tone
+from runs import TIMES_S, saved_run, trace
 from scipy import signal
 
 from acquisition.errors import ChestspotError
 from acquisition.night.opening import open_night
 from apnea.settings import Settings
 from bench.breath_hold import bending, microphone
-from bench.breath_hold.protocol import checked_id, plan_steps
-from bench.breath_hold.trace import Trace
+from bench.breath_hold.protocol import checked_id
 from bench.breath_hold.verdict import score_run
 from cardiorespiratory.heart.beats import Beats
 from chestspot.report.bench_sensors import load_other_run
 
-STEPS = plan_steps(1, 20)
 HELD = event("central", 120, 20)
-TIMES_S = np.arange(180 * RATE) / RATE
 HISS = noise(len(TIMES_S), 0.003)
 
 
 @cache
 def healthy():
     return act(HELD, duration_s=180, snoring_s=((60, 80),))
-
-
-def saved_run(folder, sound, bend):
-    marks = [edfio.EdfAnnotation(s.onset_s, s.duration_s, s.marker.text) for s in STEPS]
-    volts = {"physical_dimension": "V", "physical_range": (-5, 5)}
-    signals = [
-        edfio.EdfSignal(np.clip(samples, -5, 5).astype(float), RATE, label=label, **volts)
-        for label, samples in (("Sound", sound), ("Bend", bend))
-        if samples is not None
-    ]
-    edfio.Edf(signals, annotations=marks).write(folder / "run.edf")
-    return folder / "run.edf"
 
 
 def scored(folder, sound, bend):
@@ -60,6 +46,8 @@ def test_the_simulator_passes_unattended_and_its_file_scores_the_same_again(tmp_
     assert [hold["type"] for hold in result["holds"]] == ["central"] * 3
     assert all(abs(x["onset_error_s"]) < 2 and 9 <= x["delay_s"] <= 13 for x in result["holds"])
     assert result["snoring_share"] > 0.5
+    assert not any(x for key, x in result["crosstalk"].items() if key.endswith("detected"))
+    assert result["crosstalk"]["sound_in_bend_db"] < -45
     assert result["sensor_id"] == "Nr. 7 <ä>"
     assert "Sensor Nr. 7 &lt;ä&gt;" in (tmp_path / "run/breath-hold.html").read_text("utf-8")
     assert (tmp_path / "run/breath-hold.png").read_bytes().startswith(b"\x89PNG")
@@ -107,10 +95,6 @@ def test_a_fault_fails_its_own_figures_and_not_the_other_sensor(tmp_path, sensor
     failed = {x: {f.key for f in getattr(found, x).figures if not f.passed} for x in signals}
     assert failed == {"sound": set(), "bend": set(), sensor: keys}
     assert set(getattr(found, sensor).failures) <= set(found.failures)
-
-
-def trace(samples, flat_s):
-    return Trace(samples, "V", (-5, 5), 10 / 2**16, STEPS, flat_s)
 
 
 @pytest.mark.parametrize(("period_s", "lost_s"), [(0.5, 0.05), (2, 0.3), (2, 1.5), (100, 0.3)])
