@@ -30,7 +30,8 @@ def close_up(event: Candidate, outcome: Outcome, signals: Signals) -> Chart:
     first_s = max(0.0, event.onset_s - _FLANK_S)
     last_s = min(timeline.duration_s, event.end_s + _FLANK_S, first_s + _LONGEST_S)
     excerpts = signals.excerpts(first_s, last_s)
-    sound, power, bend = signal_lanes({x: excerpts[x] for x in timeline.channels if x in excerpts})
+    used = {x: excerpts[x] for x in timeline.channels if x in excerpts}
+    sound, power, bend = signal_lanes(used, timeline.spl_offset_db)
     efforts_s = [
         x for x in event.effort_times_s if event.onset_s - 1 <= x < min(event.end_s, last_s)
     ]
@@ -53,12 +54,15 @@ def close_up(event: Candidate, outcome: Outcome, signals: Signals) -> Chart:
     return stack(lanes, clock, (first_s, last_s), tints, width_pt=HALF_PT, left_pt=48)
 
 
-def signal_lanes(excerpts: Mapping[str, Excerpt], height_pt: float = _LANE_PT) -> list[Lane | None]:
-    """Sound, its power, and bending. The waveforms get no scale: the sensors are not calibrated."""
+def signal_lanes(
+    excerpts: Mapping[str, Excerpt], spl_offset_db: float | None, height_pt: float = _LANE_PT
+) -> list[Lane | None]:
+    """Sound, its power, and bending. The waveforms get no scale: few sensors are calibrated."""
     sound, bend = excerpts.get("sound"), excerpts.get("bend")
+    title = "P, dB" if spl_offset_db is None else "P,\ndB SPL"
     return [
         trace("Sound", height_pt, *sound.waveform(_POINTS)) if sound else None,
-        trace("P, dB", height_pt, *sound.power_db(), 20) if sound else None,
+        trace(title, height_pt, *sound.power_db(spl_offset_db), 20) if sound else None,
         trace("Bending", 1.2 * height_pt, *bend.waveform(_POINTS)) if bend else None,
     ]
 

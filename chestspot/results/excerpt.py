@@ -49,8 +49,8 @@ class Excerpt:
             return self.first_s + np.arange(len(self.samples)) / self.rate_hz, self.samples
         return zigzag(self.first_s, size / self.rate_hz, *envelope(self.samples, size))
 
-    def power_db(self) -> Trace:
-        """P, as the analysis has it."""
+    def power_db(self, spl_offset_db: float | None = None) -> Trace:
+        """P, as the analysis has it; with an offset, in dB SPL."""
         if self.duration_s < 2 * WINDOW_SAMPLES / RATE_HZ:
             return np.empty(0), np.empty(0)
         framer = SoundFramer(self.rate_hz)
@@ -58,7 +58,7 @@ class Excerpt:
         frames = framer.frames(0, frame_count(self.duration_s))
         low, high = frames.extremes
         times_s = self.first_s + FRAME_S * np.arange(len(low))
-        return times_s, np.where(high > low, frames.power_db, np.nan)
+        return times_s, np.where(high > low, frames.power_db + (spl_offset_db or 0), np.nan)
 
     def spectrogram_db(self) -> Floats:
         """Shape (times, frequencies), over the whole excerpt and from 0 to TOP_HZ."""

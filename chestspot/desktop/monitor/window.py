@@ -16,6 +16,7 @@ from PySide6.QtWidgets import (
 )
 
 from acquisition.devices.source import RATE_HZ
+from acquisition.formats.calibration import unit_offset_db
 from bench.breath_hold.protocol import prompt_at
 from cardiorespiratory.frames.characteristics import FRAME_S
 from chestspot.desktop.bands import Band
@@ -25,6 +26,7 @@ from chestspot.desktop.widgets import ALERT, Tile, button, label, message_box, r
 from chestspot.live.feed import SHOWN_S, About, Feed
 from chestspot.style.clock import Clock
 from chestspot.style.event_names import event_name
+from chestspot.style.figure_rows import level_unit
 from chestspot.style.palette import BREATH_NAMES, EVENT_COLOURS, MUTED, UNUSABLE
 from chestspot.style.thinning import envelope, zigzag
 from chestspot.style.wording import elapsed
@@ -98,8 +100,10 @@ class Monitor(QWidget):
             "class": Tile("Breathing", digits=20),
         }
         lanes = {"notes": Lane("Events", 24)}
+        self._spl_offset_db = unit_offset_db(channels[0].unit)
         if "Sound" in self._feed.samples:
-            lanes |= {"Sound": Lane(f"Sound, {channels[0].unit}"), "P": Lane("P, dB")}
+            lanes["Sound"] = Lane(f"Sound, {channels[0].unit}")
+            lanes["P"] = Lane(f"P, {level_unit(self._spl_offset_db)}")
         if "Bend" in self._feed.samples:
             lanes["Bend"] = Lane(f"Bending, {channels[-1].unit}")
         self.lanes = Lanes(lanes, self._clock)
@@ -140,6 +144,7 @@ class Monitor(QWidget):
         if feed.frames and (sound := feed.frames[1].sound):
             times_s = feed.frames[0] + FRAME_S * np.arange(len(sound.power_db))
             power_db = np.where(np.isnan(sound.extremes[0]), np.nan, sound.power_db)
+            power_db += self._spl_offset_db or 0
             shown = slice(-round(SHOWN_S / FRAME_S), None)
             self.lanes.trace("P", times_s[shown], power_db[shown], least_span=20)
         self._draw_bands()

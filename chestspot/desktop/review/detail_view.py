@@ -207,7 +207,8 @@ class DetailView(Lanes):
         for role in filter(self.shows, ("sound", "bend")):
             self.trace(role, *excerpts.get(role, nothing).waveform(_POINTS))
         if self.shows("P"):
-            self.trace("P", *excerpts.get("sound", nothing).power_db(), least_span=20)
+            power_db = excerpts.get("sound", nothing).power_db(self._timeline.spl_offset_db)
+            self.trace("P", *power_db, least_span=20)
         if self.shows("spectrogram"):
             self._show_spectrum(excerpts.get("sound", nothing))
         self._place_efforts()

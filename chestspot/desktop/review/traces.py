@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QMenu, QWidget
 from chestspot.desktop.lanes import Lane, Lanes
 from chestspot.results.excerpt import Signals
 from chestspot.results.timeline.model import Timeline
+from chestspot.style.figure_rows import level_unit
 
 GAIN_STEP = 2**0.5
 STRIPS = ("notes", "events", "psg", "stages")
@@ -33,7 +34,8 @@ def detail_lanes(timeline: Timeline, signals: Signals, *, notes: bool) -> dict[s
         "sound": choice.sound is not None and Lane("Sound", scale=False, stretch=2),
         "spectrogram": choice.sound is not None
         and Lane("Spectrogram,<br>0 to 2 kHz", scale=False, stretch=2),
-        "P": choice.sound is not None and Lane("P, dB", shown=not has_sound),
+        "P": choice.sound is not None
+        and Lane(f"P, {level_unit(timeline.spl_offset_db)}", shown=not has_sound),
         "airflow": has_sound and shares["airflow"],
         "bend": choice.bend is not None and Lane("Bending", scale=False),
         "effort": has_bend and shares["effort"],
