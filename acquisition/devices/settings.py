@@ -1,5 +1,6 @@
 """How a device is set up. A TOML file has the same names as these fields."""
 
+import json
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, fields
@@ -7,12 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.devices.aux_inputs import AuxInput, aux_from_tables
+from acquisition.devices.microphone import MicrophoneCalibration, calibration_from_table
 from acquisition.devices.source import RATE_HZ
 from acquisition.errors import ChestspotError
 from acquisition.text.toml import load_toml, refuse_unknown
 
 DEVICE_FORMAT_VERSION = 1
 
+_TABLES = ("aux", "calibration")
 _RANGES = {
     "rate_hz": (1000, 384_000),
     "sound_range_v": (0.01, 60),
@@ -51,11 +54,10 @@ class DeviceSettings:
     sound_rate_hz: float | None = None
     """Of the sound in the file."""
     aux: tuple[AuxInput, ...] | None = None
+    calibration: MicrophoneCalibration | None = None
 
     def __post_init__(self) -> None:
-        for name, value in self.given.items():
-            if name == "aux":
-                continue
+        for name, value in self.without_tables.items():
             if name in _RANGES:
                 low, high = _RANGES[name]
                 fits = type(value) in (int, float) and math.isfinite(value) and low <= value <= high
@@ -89,6 +91,19 @@ class DeviceSettings:
     @property
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
+
+    @property
+    def without_tables(self) -> dict[str, Any]:
+        return {name: value for name, value in self.given.items() if name not in _TABLES}
+
+    def to_toml(self) -> str:
+        """The text of a device file with these settings."""
+        parts = [_toml_lines({"format_version": DEVICE_FORMAT_VERSION, **self.without_tables})]
+        for aux in self.aux or ():
+            parts.append(f"[aux.{json.dumps(aux.name)}]\n{_toml_lines(vars(aux) | {'name': None})}")
+        if self.calibration:
+            parts.append(f"[calibration]\n{_toml_lines(vars(self.calibration))}")
+        return "\n".join(parts)
 
     def allow_only(self, names: Collection[str], source: str) -> None:
         """A setting that would do nothing is more likely a mistake than a wish."""
@@ -126,6 +141,12 @@ def device_settings(path: Path | None, **flags: Any) -> DeviceSettings:
     return _settings(stored.given | {name: x for name, x in flags.items() if x is not None})
 
 
+def _toml_lines(values: dict[str, Any]) -> str:
+    """TOML spells numbers and texts as JSON does."""
+    given = ((name, value) for name, value in values.items() if value is not None)
+    return "".join(f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in given)
+
+
 def _settings(values: dict[str, Any]) -> DeviceSettings:
     refuse_unknown(values, [field.name for field in fields(DeviceSettings)], "setting")
     for name, value in values.items():
@@ -133,6 +154,8 @@ def _settings(values: dict[str, Any]) -> DeviceSettings:
             values[name] = str(value)
         elif name == "aux" and not isinstance(value, tuple):
             values[name] = aux_from_tables(value) or None
+        elif name == "calibration" and not isinstance(value, MicrophoneCalibration):
+            values[name] = calibration_from_table(value)
         elif name in _CHOICES and isinstance(value, str):
             values[name] = value.strip().lower()
     return DeviceSettings(**values)

@@ -1,0 +1,1 @@
+"""Measure a microphone's sensitivity from the tone of a sound calibrator."""
