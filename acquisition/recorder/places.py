@@ -31,7 +31,7 @@ def spare_path(path: Path) -> Path:
     return next(name for name in names if not os.path.lexists(name))
 
 
-def check_path(path: Path) -> None:
+def check_names(path: Path) -> None:
     """Windows' rules hold everywhere, since nights go onto its shares and sticks."""
     new_folders = [x.name for x in path.parents if x.name not in ("", "..") and not _is_folder(x)]
     for name in (path.name, *new_folders):
@@ -40,6 +40,11 @@ def check_path(path: Path) -> None:
                 f"Windows would hide or reject the name {name!r}: {fault}. Choose one of letters, "
                 "digits, - and _, such as night_22-30.edf."
             )
+
+
+def check_path(path: Path) -> None:
+    """Refuse what cannot be the name of a new recording."""
+    check_names(path)
     if path.suffix.lower() != ".edf":
         raise ChestspotError(f"{path} does not end in .edf. Give the name of an EDF file to write.")
     if os.path.lexists(path):

@@ -11,6 +11,7 @@ from acquisition.errors import ChestspotError
 from chestspot.cli import (
     bench,
     breath_hold,
+    calibrate,
     cohorts,
     desktop,
     recorder,
@@ -54,7 +55,7 @@ app.add_typer(obstruction.app, name="obstruction")
 app.add_typer(expiration.app, name="expiration")
 
 bench_app = typer.Typer(help="Test a sensor, or measure accuracy and speed.", no_args_is_help=True)
-for measurement in (breath_hold.breath_hold, bench.validate, bench.speed):
+for measurement in (breath_hold.breath_hold, calibrate.calibrate, bench.validate, bench.speed):
     bench_app.command()(measurement)
 app.add_typer(bench_app, name="bench")
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from acquisition.devices.ni import NiSource
 from acquisition.devices.ni_driver import list_daqs
+from acquisition.devices.pascals import in_pascals
 from acquisition.devices.portaudio import list_sound_cards
 from acquisition.devices.replay import ReplaySource, find_channel
 from acquisition.devices.settings import DeviceSettings
@@ -23,6 +24,12 @@ def open_source(
     settings: DeviceSettings, *, fast: bool, seed: int, steps: list[Step] | None = None
 ) -> Source:
     """With `steps`, the simulator is a volunteer who follows them."""
+    return in_pascals(settings, partial(_plain_source, fast=fast, seed=seed, steps=steps))
+
+
+def _plain_source(
+    settings: DeviceSettings, *, fast: bool, seed: int, steps: list[Step] | None
+) -> Source:
     if not settings.device:
         raise ChestspotError(f"Give --device {_KINDS}. `chestspot devices` lists them.")
     kind, _, name = settings.device.partition(":")
