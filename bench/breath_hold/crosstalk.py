@@ -29,6 +29,7 @@ _WAVE_HZ, _WAVE_WINDOW = (100, 1800), 128  # samples: 32 ms
 _FLUTTER_HZ = (4, 10)  # a snore's loudness wavers faster than a chest moves
 _FLUTTER_RATE_HZ, _FLUTTER_WINDOW_S = 100, 0.25
 _PULSE_LAGS = np.arange(-20, 21, 2)  # at that rate: up to 0.2 s from a heart sound
+_LEAST_SINGULAR_SHARE = 1e-3  # the lags of one narrow band are nearly collinear
 _AUDIBLE_HZ, _HEART_HZ, _OVER_HEART_HZ = (20, 1800), (20, 80), (200, 1800)
 _SLOW_HZ = 10  # the clock of the slow signals
 _BREATH_S, _WITHIN_BREATH_S = 6.0, 0.75
@@ -121,7 +122,8 @@ def _flutter(sound: Trace, rectified: Floats, bend: Trace, snoring: Mask) -> Cou
     beats = heart.take(times[:, None] + _PULSE_LAGS, mode="clip")
     series = [_fluttering(rectified), _fluttering(bend.whole), signal.hilbert(above)]
     columns = np.column_stack([x.take(times, mode="clip") for x in series])
-    source, target, instrument = (columns - beats @ np.linalg.lstsq(beats, columns, 1e-3)[0]).T
+    with_beats = beats @ np.linalg.lstsq(beats, columns, rcond=_LEAST_SINGULAR_SHARE)[0]
+    source, target, instrument = (columns - with_beats).T
     own, shared = (_rows(x * instrument.conj(), size).sum(axis=1) for x in (source, target))
     gain = shared.sum() / own.sum()
     return _if_detected(

@@ -15,7 +15,7 @@ TONES_HZ = (250, 1000)
 
 # The limits were chosen by hand, so that a fault which passes costs about 0.3 dB at most.
 MOST_DISTORTION_PERCENT = 3.0
-"""A sine that is clipped until its harmonics reach this has lost 0.3 dB."""
+"""A sine that is clipped until its harmonics reach this has lost 0.2 dB."""
 MOST_UNSTEADINESS_DB = 0.5
 """From the faintest window to the loudest."""
 LEAST_OVER_NOISE_DB = 20.0
