@@ -10,6 +10,7 @@ import numpy as np
 
 from acquisition.devices.ni_driver import Driver
 from acquisition.devices.ni_modules import Module, describe_modules, task_rate_hz
+from acquisition.devices.ni_pins import Wiring, refuse_shared_pins
 from acquisition.devices.settings import DeviceSettings
 from acquisition.devices.source import READ_S, SILENCE_S, Setup, Source
 from acquisition.errors import ChestspotError
@@ -60,7 +61,9 @@ class NiSource(Source):
         with driver.worded_errors():
             self._task = self._new_task(driver)
             modules = describe_modules(driver, self._inputs)
-            channels = tuple(self._add(label, driver, modules[label]) for label in self._inputs)
+            wirings = {label: self._wiring(label, driver, x) for label, x in modules.items()}
+            refuse_shared_pins(wirings)
+            channels = tuple(self._add(x, driver, modules[x], wirings[x]) for x in self._inputs)
             self._task.timing.cfg_samp_clk_timing(
                 settings.rate_hz or task_rate_hz(modules, settings.file_sound_hz),
                 sample_mode=api.constants.AcquisitionType.CONTINUOUS,
@@ -115,11 +118,11 @@ class NiSource(Source):
         stale.close()
         return driver.api.Task(self._session, grpc_options=driver.options(self._session))
 
-    def _add(self, label: str, driver: Driver, module: Module) -> OutputChannel:
-        settings, name, constants = self._settings, self._inputs[label], driver.api.constants
+    def _add(self, label: str, driver: Driver, module: Module, wiring: Wiring) -> OutputChannel:
+        settings, name, constants = self._settings, wiring.name, driver.api.constants
         aux = self._aux.get(label)
         range_v = aux.range_v if aux else getattr(settings, f"{label.lower()}_range_v") or _RANGE_V
-        terminal = settings.terminal or self._usual_terminal(name, driver)
+        terminal = wiring.terminal
         mode = constants.TerminalConfiguration[_TERMINALS.get(terminal or "", "DEFAULT")]
         unit, full_scale = "V", range_v
         notes = [name, f"range {range_v:g} V", terminal or "default terminals"]
@@ -167,8 +170,11 @@ class NiSource(Source):
                 warnings.append(f"AC coupling cuts {lost}. Give --bend-coupling dc.")
         return tuple(warnings)
 
-    def _usual_terminal(self, name: str, driver: Driver) -> str | None:
-        """The quietest that the input has. The driver's own default differs between inputs."""
+    def _wiring(self, label: str, driver: Driver, module: Module) -> Wiring:
+        """By default the quietest that the input has. The driver's own differs between inputs."""
+        name = self._inputs[label]
         port = driver.api.system.PhysicalChannel(name, grpc_options=driver.options())
-        possible = [mode.name for mode in driver.ask(lambda: port.ai_term_cfgs) or ()]
-        return next((word for word, mode in _TERMINALS.items() if mode in possible), None)
+        modes = [mode.name for mode in driver.ask(lambda: port.ai_term_cfgs) or ()]
+        possible = [word for word, mode in _TERMINALS.items() if mode in modes]
+        terminal = self._settings.terminal or next(iter(possible), None)
+        return Wiring(name, module.product, frozenset(possible), terminal)

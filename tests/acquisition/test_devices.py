@@ -4,6 +4,7 @@ import ctypes.util
 import json
 import math
 import sys
+from contextlib import nullcontext
 
 import edfio
 import numpy as np
@@ -198,6 +199,47 @@ def test_a_daq_too_slow_for_the_sound_rate_is_refused(tmp_path):
     with pytest.raises(ChestspotError, match="Bend and Pes are both on input Dev1/ai1"):
         record_ni(fake, tmp_path / "x.edf", 1, aux=aux_from_flags(["Pes=1"]))
     assert (fake.tasks, list(tmp_path.iterdir())) == ({}, [])
+
+
+def paired(step):
+    """The terminals of a multiplexed device, whose second pins are single-ended inputs too."""
+    return lambda number: SINGLE_ENDED | (0 if number // step % 2 else DIFFERENTIAL)
+
+
+@pytest.mark.parametrize(
+    ("product", "terminals", "settings", "aux", "clash"),
+    [
+        ("USB-6001", paired(4), {}, "ai4", "Sync is on Dev1/ai4.*second pin of Dev1/ai0"),
+        ("USB-6009", paired(4), {}, "5", "differential input of Bend"),
+        ("USB-6002", None, {}, "AI4", "second pin of Dev1/ai0"),
+        ("USB-6003", paired(4), {"terminal": "differential"}, "ai4", "second pin"),
+        ("USB-6001", paired(4), {"sound": "ai6"}, "ai2", "Sound is on.*input of Sync"),
+        ("USB-6210", paired(8), {}, "ai8", "second pin of Dev1/ai0"),
+        ("PCIe-6323", paired(8), {"bend": "ai17"}, "ai25", "second pin of Dev1/ai17"),
+        ("USB-6001", paired(4), {}, "ai6", None),
+        ("USB-6001", paired(4), {"terminal": "rse"}, "ai4", None),
+        ("USB-6210", paired(8), {}, "ai4", None),
+        ("USB-6218", paired(8), {"bend": "ai9"}, "ai17", None),
+        ("USB-6000", SINGLE_ENDED, {}, "ai4", None),
+        ("PXIe-6358", DIFFERENTIAL, {}, "ai8", None),
+    ],
+)
+def test_an_input_on_the_second_pin_of_a_differential_one_is_refused(
+    tmp_path, product, terminals, settings, aux, clash
+):
+    fake = FakeNI(product, signal=lambda _, size, __: np.zeros((3, size)), paced=False)
+    fake.terminals, settings = terminals, settings | {"aux": aux_from_flags([f"Sync={aux}"])}
+    with pytest.raises(ChestspotError, match=clash) if clash else nullcontext():
+        record_ni(fake, tmp_path / "x.edf", 1, **settings)
+    assert (fake.tasks, len(list(tmp_path.iterdir()))) == ({}, 0 if clash else 1)
+
+
+def test_pins_are_shared_only_within_a_module(tmp_path):
+    fake = chassis(A=("NI 9205", 2, 250_000), B=("NI 9205", 2, 250_000))
+    fake.modules["A"].terminals = fake.modules["B"].terminals = paired(8)
+    record_ni(fake, tmp_path / "x.edf", 1, sound="A/ai0", bend="B/ai8")
+    with pytest.raises(ChestspotError, match="second pin of A/ai0"):
+        record_ni(fake, tmp_path / "y.edf", 1, sound="A/ai0", bend="A/ai8")
 
 
 def test_a_device_that_never_returns_leaves_a_gap_to_the_end(tmp_path):

@@ -163,7 +163,12 @@ class FakeNI(rpc.NiDAQmxServicer):
         return pb.GetDeviceAttributeDoubleResponse(value=self._attribute(req, ctx, values))
 
     def GetPhysicalChanAttributeInt32(self, req, ctx):
-        return pb.GetPhysicalChanAttributeInt32Response(value_raw=self.terminals)
+        terminals = self.modules.get(req.physical_channel.partition("/")[0], self).terminals
+        if callable(terminals):  # of the input's number
+            terminals = terminals(int(req.physical_channel.lower().rpartition("ai")[2]))
+        if terminals is None:
+            self._fail(ctx, -200452)
+        return pb.GetPhysicalChanAttributeInt32Response(value_raw=terminals)
 
 
 @contextlib.contextmanager
