@@ -25,6 +25,10 @@ class Entry:
     inputs: int
     rate_hz: float
 
+    @property
+    def on_windows(self) -> bool:
+        return self.interface in _WINDOWS
+
 
 def portaudio() -> Any:
     try:
@@ -44,6 +48,25 @@ def look_again(api: Any) -> None:
         api._initialize()
     except api.PortAudioError as error:
         raise DeviceError(f"The system's sound does not start ({error})", LISTED) from None
+
+
+def raw_settings(api: Any, *, converted: bool) -> Any:
+    """WASAPI settings that ask for a raw stream; None if sounddevice no longer lets us.
+
+    It offers neither the option nor, below, the last error, so both go through private fields.
+    """
+    settings = api.WasapiSettings(auto_convert=converted)
+    try:
+        settings._streaminfo.streamOption = api._lib.eStreamOptionRaw
+        api._lib.Pa_GetLastHostErrorInfo().errorCode = 0
+    except AttributeError:
+        return None
+    return settings
+
+
+def opened_raw(api: Any) -> bool:
+    """After `raw_settings`. If the driver refuses, PortAudio only notes that and opens as usual."""
+    return not api._lib.Pa_GetLastHostErrorInfo().errorCode
 
 
 def list_sound_cards() -> list[dict[str, Any]]:

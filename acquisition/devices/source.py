@@ -63,6 +63,10 @@ class Source(ABC):
     def read(self) -> Floats | Loss | None:
         """Wait for the next samples, in shape (channels, samples). None at the end of a replay."""
 
+    def news(self) -> list[str]:
+        """What it has found out since the last call, as warnings that also go into the file."""
+        return []
+
     @abstractmethod
     def stop(self) -> None:
         """Release the device. This never fails, and does nothing if it is not started."""

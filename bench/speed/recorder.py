@@ -35,6 +35,16 @@ def recorder_figures(bench: Workbench) -> Iterator[Figure]:
     share = _core_share(live)
     yield Figure("Recording at 44.1 kHz with a pressure, % of a core", "simulated", share, high=10)
     yield Figure("Its memory at 44.1 kHz, MB", "simulated", live.peak_mb, high=200)
+    yield from _sound_card_figures(path, bench.night)
+
+
+def _sound_card_figures(path: Path, night: Path) -> Iterator[Figure]:
+    flags = ("--device", "sound", "--duration", "5min")
+    live = run_python("-m", "bench.speed.slow_card", night, "record", path, *flags)
+    path.unlink()
+    share = _core_share(live)
+    yield Figure("Recording a slow sound card at 48 kHz, % of a core", "simulated", share, high=5)
+    yield Figure("Its memory with the sound card, MB", "simulated", live.peak_mb, high=200)
 
 
 def _in_real_time(path: Path, source: Path, *flags: object) -> Run:
