@@ -8,9 +8,9 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from acquisition.night.parts import continuation_note
+from acquisition.recorder.finished_part import FinishedPart
 from acquisition.recorder.layout import Layout, Record
-from acquisition.recorder.places import spare_path
+from acquisition.recorder.places import rescue_folder
 from acquisition.recorder.storage import GrowingFile
 
 MOST_BYTES = 60 * 10**6
@@ -19,12 +19,31 @@ PATIENCE_S = 60.0
 """How long a place may stay away before the second file begins."""
 
 _HURRIED_S = 2.0
-"""The same, for a failing place when the recording is over or is a replay at full speed."""
+"""The same, for a failing place when the file is spoilt, the recording is over, or it is a replay
+at full speed."""
 _RETRY_S = 0.5
 _SPARE_RETRY_S = 5.0
 _SILENT_S = 5.0
 _BATCH_BYTES = 2 * 10**6  # a disk that has fallen behind catches up in few writes
+_CHECK_S = 5.0
+"""Without records to write, as on stand-by for a trigger, the file is looked for this often."""
+_NOTE_ROOM_BYTES = 2**18
+"""What a full disk hands over to the second file, so that the note fits: two clusters of exFAT."""
 _UNANSWERED = "It does not answer"
+_LOSSES = {
+    "lost": (
+        "{seconds} s of the night are lost: {path} was deleted or overwritten, and could not be "
+        "copied. Look for it in a backup."
+    ),
+    "shortened": (
+        "{path} was cut short, and holds only a part of the {seconds} s that were written to it. "
+        "Run `chestspot repair` on it."
+    ),
+    "missing": (
+        "{seconds} s of the night were written to {path}, which is not there now. Connect its "
+        "drive, or find where it was moved. If it was deleted, they are lost."
+    ),
+}
 
 
 class NoPlaceError(Exception):
@@ -54,24 +73,48 @@ class Backlog:
         """What happens to the files is added to `warnings`."""
         self._layout, self._warnings, self._paced = layout, warnings, paced
         self._file = GrowingFile(path, layout.header())
-        self.paths = [path]
+        self._stem = path.stem
         self.kept = 0
         """The records that are safely in a file."""
         self._first = 0
         self._waiting: deque[Record] = deque()
+        self._latest: deque[Record] = deque(maxlen=_NOTE_ROOM_BYTES // layout.record_bytes + 1)
+        """The last records of the file."""
         self._largest = self._batch = max(1, _BATCH_BYTES // layout.record_bytes)
         self._most = MOST_BYTES // layout.record_bytes if paced else 2 * self._largest
         self._write: _Write | None = None
-        self._tidying: threading.Thread | None = None
-        self._ending = threading.Event()
+        self._finished: list[FinishedPart] = []
+        self._ending, self._closed = False, threading.Event()
         self._cause, self._away_s = "", 0.0
         self._stepped_s = self._retry_s = self._spare_retry_s = time.monotonic()
+
+    @property
+    def paths(self) -> list[Path]:
+        """The files that hold the night, in order."""
+        earlier = [x.file for x in self._finished if x.records and x.file is not self._file]
+        return [file.path for file in (*earlier, self._file) if file.fate != "lost"]
+
+    @property
+    def losses(self) -> list[str]:
+        """After `close`, a sentence for each part of the night that is not where it was put."""
+        return [
+            _LOSSES[part.file.fate].format(
+                path=part.file.path, seconds=f"{part.records * self._layout.record_s:.10g}"
+            )
+            for part in self._finished
+            if part.records and part.file.fate != "kept"
+        ]
 
     @property
     def alert(self) -> str:
         if not self._cause:
             return ""
-        return f"{self.paths[-1]} cannot be written ({self._cause}). The samples wait in memory."
+        return f"{self._file.path} cannot be written ({self._cause}). The samples wait in memory."
+
+    @property
+    def _in_file(self) -> int:
+        """The records that the present file is known to hold."""
+        return self.kept - sum(part.records for part in self._finished)
 
     def add(self, records: Iterable[Record]) -> None:
         """Returns once there is room for more."""
@@ -87,26 +130,41 @@ class Backlog:
         self._stepped_s = now_s
         if self._write and not self._write.is_alive():
             self._collect(self._write)
+        self._tell_rescues()
+        if self._file.being_rescued and not self._cause:  # a long copy is no silence
+            self._away_s = 0.0
         if self._away_s > _SILENT_S and not self._cause:
             self._cause = _UNANSWERED
         failing = self._cause not in ("", _UNANSWERED)
-        hurried = failing and (self._ending.is_set() or not self._paced)
+        hurried = failing and (self._file.is_spoilt or self._ending or not self._paced)
         if self._waiting and self._away_s > (_HURRIED_S if hurried else PATIENCE_S):
             self._give_up_place()
-        if self._waiting and not self._write and now_s >= self._retry_s:
+        due_s = self._retry_s if self._waiting else self._retry_s + _CHECK_S
+        if not self._write and now_s >= due_s:
+            self._retry_s = now_s
             self._write = _Write(self._file, self._encoded(self._batch, self._first))
 
     def drain(self) -> None:
-        self._ending.set()
+        self._ending = True
         while self._waiting:
             self._pause()
 
     def close(self) -> None:
-        self._ending.set()
-        if not self._write:
-            self._file.close()
-        if self._tidying:
-            self._tidying.join(_HURRIED_S)
+        at_once = threading.Event()
+        at_once.set()
+        answers = not self._write or not (self._waiting or self._cause)
+        last = FinishedPart(self._file, self._in_file, at_once, write=self._write)
+        self._finished.append(last)
+        last.wait(PATIENCE_S if answers else _HURRIED_S)
+        self._closed.set()  # only now, since their notes name where the last file is
+        for part in self._finished[:-1]:
+            part.wait(_HURRIED_S)
+            if part.lacks_note:
+                self._warnings.append(
+                    f"No note could be left beside {part.file.path}, so nothing there says that "
+                    "it is only a part of its night."
+                )
+        self._tell_rescues()
 
     def _pause(self) -> None:
         if self._write:
@@ -125,7 +183,7 @@ class Backlog:
             # One record at a time, so that a place that fails again is left with little in doubt.
             self._batch, self._retry_s = 1, time.monotonic() + _RETRY_S
             return
-        said = f"For a while, {self.paths[-1]} could not be written ({self._cause})."
+        said = f"For a while, {self._file.path} could not be written ({self._cause})."
         if self._cause and (said := f"{said} That cost no sample.") not in self._warnings:
             self._warnings.append(said)
         self._batch = min(self._largest, 4 * self._batch)
@@ -133,13 +191,14 @@ class Backlog:
 
     def _taken(self, count: int) -> None:
         for _ in range(count):
-            self._waiting.popleft()
+            self._latest.append(self._waiting.popleft())
         self.kept += count
         self._cause, self._away_s = "", 0.0
 
     def _give_up_place(self) -> None:
-        urgent = self._ending.is_set() or len(self._waiting) >= self._most
-        if not self._tidying and (urgent or time.monotonic() >= self._spare_retry_s):
+        urgent = self._ending or len(self._waiting) >= self._most
+        may_move = not self._finished or self._file.is_spoilt
+        if may_move and (urgent or time.monotonic() >= self._spare_retry_s):
             self._spare_retry_s = time.monotonic() + _SPARE_RETRY_S
             with suppress(OSError):
                 return self._move()
@@ -149,38 +208,37 @@ class Backlog:
 
     def _move(self) -> None:
         """The first file is left only when the second holds all that may be in doubt there."""
-        first = self._waiting[0].index
-        spare = GrowingFile(spare_path(self.paths[0]), self._layout.header(first))
-        records = self._encoded(self._largest, first)
+        left = self._file
+        again = list(self._latest) if left.full else []
+        moving = [*again, *islice(self._waiting, self._largest)]
+        first = moving[0].index
+        name = f"{self._stem[:100]}-part{len(self._finished) + 2}.edf"
+        spare = GrowingFile.under_free_name(rescue_folder() / name, self._layout.header(first))
         try:
-            spare.append(records)
+            spare.append([self._layout.encode(record, first) for record in moving])
         except OSError:
             spare.close()
             raise
+        staying = self._in_file - len(again)
+        both = staying and left.fate != "lost"
+        advice = " Keep both files, and analyse them together." if both else ""
         self._warnings.append(
-            f"{self.paths[0]} cannot be written ({self._cause or _UNANSWERED}). The recording "
-            f"goes on in {spare.path}. Keep both files, and analyse them together."
+            f"{left.path} cannot be written ({self._cause or _UNANSWERED}). The recording goes on "
+            f"in {spare.path}.{advice}"
         )
-        left = (self._file, self._write, self.kept, spare.path)
-        self._tidying = threading.Thread(target=self._tidy, args=left, daemon=True)
-        self._tidying.start()
-        self.paths = [*(self.paths if self.kept else ()), spare.path]
+        self._finished.append(
+            FinishedPart(left, staying, self._closed, write=self._write, successor=spare)
+        )
         self._file, self._first, self._write = spare, first, None
-        self._taken(len(records))
+        self._latest.clear()
+        self._latest += again
+        self._taken(len(moving) - len(again))
 
-    def _tidy(self, file: GrowingFile, write: _Write | None, records: int, spare: Path) -> None:
-        """If the first place comes back, end its file where the second begins, and say so there."""
-        if write:
-            write.join()
-        while True:
-            last_try = self._ending.is_set()
-            with suppress(OSError):
-                file.rewind(records)
-                file.close()
-                note = continuation_note(file.path)
-                with suppress(OSError), note.open("x", encoding="utf-8") as text:
-                    text.write(f"This night goes on in {spare}, on the PC that recorded it.\n")
-                return
-            if last_try:
-                return
-            self._ending.wait(_SPARE_RETRY_S)
+    def _tell_rescues(self) -> None:
+        for file in (*(part.file for part in self._finished), self._file):
+            while file.rescues:
+                before, after = file.rescues.popleft()
+                self._warnings.append(
+                    f"{before} was deleted, moved or replaced. All its samples are rescued to "
+                    f"{after}. Use that file, and no other copy."
+                )

@@ -3,12 +3,14 @@
 import os
 import re
 import shutil
-from itertools import count
+from collections.abc import Iterator
+from itertools import chain, count
 from pathlib import Path
 
 import platformdirs
 
 from acquisition.errors import ChestspotError
+from acquisition.night.parts import continuation_note
 
 _NIGHT_S = 12 * 3600
 _LEAST_S = 600
@@ -24,11 +26,23 @@ def state_folder() -> Path:
     return Path(own).absolute() if own else platformdirs.user_state_path("chestspot", False)
 
 
-def spare_path(path: Path) -> Path:
-    """A free name for the rest of a night whose own place has gone away."""
-    folder = state_folder() / "rescued"
-    names = (folder / f"{path.stem[:100]}-part{number}.edf" for number in count(2))
-    return next(name for name in names if not os.path.lexists(name))
+def rescue_folder() -> Path:
+    """For a night, or the rest of one, whose own place has gone away."""
+    return state_folder() / "rescued"
+
+
+def visible_path(path: Path) -> Path:
+    """Where other programs find something that exists in the state folder.
+
+    Python from the Microsoft Store keeps what it makes under %LOCALAPPDATA% in a private folder.
+    """
+    return Path(os.path.realpath(path))
+
+
+def free_paths(path: Path) -> Iterator[Path]:
+    """NAME.edf, NAME-2.edf and so on, without those that another night has."""
+    names = chain([path], (path.with_stem(f"{path.stem}-{number}") for number in count(2)))
+    return (x for x in names if not (os.path.lexists(x) or os.path.lexists(continuation_note(x))))
 
 
 def check_path(path: Path) -> None:
@@ -44,6 +58,11 @@ def check_path(path: Path) -> None:
         raise ChestspotError(f"{path} does not end in .edf. Give the name of an EDF file to write.")
     if os.path.lexists(path):
         raise ChestspotError(f"{path} exists and is never overwritten. Choose another name.")
+    if os.path.lexists(note := continuation_note(path)):
+        raise ChestspotError(
+            f"{note} belongs to an earlier night of this name, and would join its second file to "
+            "the new one. Choose another name."
+        )
 
 
 def check_space(path: Path, bytes_per_s: float, duration_s: float | None) -> list[str]:

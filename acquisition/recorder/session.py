@@ -24,6 +24,7 @@ from acquisition.recorder.layout import Layout, Record
 from acquisition.recorder.own_rates import Block, OwnRates
 from acquisition.recorder.places import check_path, check_space
 from acquisition.recorder.records import Records
+from acquisition.recorder.reservation import Reservation
 from acquisition.recorder.trigger import Trigger
 from acquisition.recording import Floats, Marker
 
@@ -57,10 +58,16 @@ class Recorder:
         study_id: str | None = None,
         start_s: float | None = None,
         until_s: float | None = None,
+        reservation: Reservation | None = None,
     ) -> None:
-        """`start_s` dates the file in place of the clock. It and `until_s` count from 1970."""
+        """`start_s` dates the file in place of the clock. It and `until_s` count from 1970.
+
+        A `reservation` of the name is held from here on, for the caller to release.
+        """
         check_path(path)
         self.path, self.study_id = path, study_id
+        self.absolute_path = path.absolute()
+        """Known from the start, since the working folder may be deleted in the night."""
         self.position_s = 0.0
         self.gaps: list[Gap] = []
         self.open_gap: Gap | None = None
@@ -70,6 +77,7 @@ class Recorder:
         self._queue: SimpleQueue[Block | Gap | Marker | None] = SimpleQueue()
         self._failure: BaseException | None = None
         self._listeners: list[Listener] = []
+        name = reservation or Reservation(path)
         self._capture = Capture(source, self._stopped)
         self.setup = setup = self._capture.setup
         self.start = self._capture.start if start_s is None else datetime.fromtimestamp(start_s)
@@ -87,10 +95,14 @@ class Recorder:
             space = check_space(path, bytes_per_s, None if trigger else duration_s)
             self.warnings = [*setup.warnings, *space]
             self._records, self._record_s = Records(layout, trigger), layout.record_s
+            name.hold()
             self._backlog = Backlog(path, layout, self.warnings, paced=source.paced)
         except BaseException:
             source.stop()
             raise
+        finally:
+            if not reservation:  # the file itself now keeps its name
+                name.release()
         self._records.mark(Marker(0, None, f"Device {setup.device}, {setup.rate_hz:g} Hz"))
         self._reader = threading.Thread(target=self._read, name="source", daemon=True)
 
@@ -101,8 +113,8 @@ class Recorder:
 
     @property
     def paths(self) -> list[Path]:
-        """The file, and the second one if its place went away."""
-        return self._backlog.paths
+        """The file, and the second one if its place went away. The first is spelled as given."""
+        return [self.path if x == self.absolute_path else x for x in self._backlog.paths]
 
     @property
     def disk_alert(self) -> str:
@@ -148,9 +160,10 @@ class Recorder:
         self._reader.join(_HUNG_S)
         self._queue.put(None)  # in case the driver never returns
         self._done.wait()
+        files, losses = " and ".join(map(str, self.paths)), self._backlog.losses
         if isinstance(self._failure, NoPlaceError):
-            files = " and ".join(map(str, self.paths))
-            kept = f" What came before was written to {files}." if self.kept_s else ""
+            kept = f" What came before was written to {files}." if self.kept_s and files else ""
+            kept += "".join(f" {loss}" for loss in losses)
             raise ChestspotError(
                 f"The recording stopped after {self.kept_s:.0f} s: its file failed "
                 f"({self._failure}), and the local disk took no more either.{kept} Free some "
@@ -158,6 +171,9 @@ class Recorder:
             ) from self._failure
         if self._failure:
             raise self._failure
+        if losses:
+            rest = f" The night's files: {files}." if files else ""
+            raise ChestspotError(" ".join(losses) + rest)
         if not self.kept_s:
             raise ChestspotError("The recording ended before its first half second. Try again.")
 
@@ -182,6 +198,9 @@ class Recorder:
                         self._tell(rates.push(item[:, :size]))
                         for channel in clipping.push(item[:, :size]):
                             self.warn([channel.clipping_warning(self.position_s)])
+                    for text in self._source.news():
+                        self.warn([text])
+                        self._queue.put(Marker(self.position_s, None, text))
                     if taken >= left:
                         self.stop()
                     may_wait = self.open_gap or not self._source.live

@@ -30,7 +30,8 @@ _RETRY_S = 5.0
 def posted(recorder: Recorder, *, waiting: bool) -> Iterator[Post | None]:
     """Let other processes find the recording, and learn how it ended."""
     try:
-        post = Post(replace(state_of(recorder), phase="waiting" if waiting else "recording"))
+        state = state_of(recorder)
+        post = Post(replace(state, phase="waiting", files=()) if waiting else state)
     except OSError as error:
         recorder.warn([f"`chestspot desktop` will not find this recording ({error})."])
         yield None

@@ -1,6 +1,7 @@
 """`chestspot devices`, `chestspot record` and `chestspot repair`."""
 
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -94,6 +95,7 @@ def record(
     from acquisition.devices.aux_inputs import aux_from_flags
     from acquisition.devices.settings import device_settings
     from acquisition.recorder.places import check_path
+    from acquisition.recorder.reservation import Reservation
     from acquisition.recorder.schedule import plan_schedule
     from acquisition.recorder.session import Recorder
     from acquisition.recorder.trigger import THRESHOLD_DB
@@ -129,24 +131,36 @@ def record(
         raise ChestspotError("--trigger-db goes with --triggered, and lies from 3 to 60.")
     check_path(out)
     source = open_source(settings, fast=fast, seed=seed)
+    name = Reservation(out)
 
-    def opened(start_s: float | None = None) -> Recorder:
+    def opened(path: Path, start_s: float | None = None) -> Recorder:
         return Recorder(
             source,
-            out,
+            path,
             duration_s=duration_s,
             trigger_db=(trigger_db or THRESHOLD_DB) if triggered else None,
             study_id=study_id,
             start_s=start_s,
             until_s=plan.until_s,
+            reservation=name,
         )
 
-    first, waiting = opened(plan.start_s), bool(plan.start_s) and not fast
-    first.warn(plan.warnings)
-    with posted(first, waiting=waiting) as post:
-        recorder = await_start(first, opened, post) if waiting else first
+    def opened_after_the_wait() -> Recorder:
+        recorder = opened(name.free_path())
+        if recorder.absolute_path != name.path:
+            taken = f"Another file has taken the name {out}, so this night is in {recorder.path}."
+            recorder.warn([taken])
+        return recorder
+
+    with ExitStack() as stack:
+        stack.callback(name.release)
+        first, waiting = opened(out, plan.start_s), bool(plan.start_s) and not fast
+        first.warn(plan.warnings)
+        post = stack.enter_context(posted(first, waiting=waiting))
+        recorder = await_start(first, opened_after_the_wait, post) if waiting else first
         if not recorder:
             raise ChestspotError("Stopped before --start, so nothing is recorded.")
+        name.release()
         attend(recorder, monitor=monitor, fast=fast, steps=[], post=post)
     _tell_outcome(recorder, triggered, as_json)
 

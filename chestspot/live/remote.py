@@ -17,7 +17,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from acquisition.errors import ChestspotError
-from acquisition.recorder.places import state_folder
+from acquisition.recorder.places import state_folder, visible_path
 from chestspot.live.state import (
     STATE_FORMAT_VERSION,
     RecorderState,
@@ -40,6 +40,7 @@ _STATE, _LOCK = "state.json", "lock"
 _FIRST_STATE = "first.json"
 """Written once and flushed, so that a night is found even after a power cut."""
 _KEPT_S = 3 * 86_400
+"""How long a finished recorder's state, and so its ID, is kept: over a weekend."""
 _LAST_TRIES = 20
 
 
@@ -76,8 +77,8 @@ class RemoteRecorder:
         except OSError as error:
             if self.state().running:
                 raise ChestspotError(
-                    f"The recorder cannot be reached through {self._folder} ({error.strerror}). "
-                    "Free some space on that disk."
+                    f"The recorder cannot be reached through {visible_path(self._folder)} "
+                    f"({error.strerror}). Free some space on that disk."
                 ) from None
 
 
@@ -103,16 +104,16 @@ class Post:
         _forget_old()
         self.state = state
         self._folder = state_folder() / "recorders" / f"{time.time_ns():020}-{os.getpid()}"
-        self._folder.mkdir(mode=0o700, parents=True)
-        self._lock = FileLock(self._folder / _LOCK, thread_local=False)
-        self._lock.acquire(timeout=5)
         self._obeyed: set[Path] = set()
-        _put(self._folder / _FIRST_STATE, encode_state(state), flush=True)
+        self._lock = FileLock(self._folder / _LOCK, thread_local=False)
+        self._move_in()
 
     def publish(self, state: RecorderState) -> bool:
         """On Windows this fails while another process reads. The next one then makes up for it."""
         self.state = state
         try:
+            if not self._folder.is_dir():  # or the window could no longer stop the night
+                self._move_in()
             _put(self._folder / _STATE, encode_state(state), flush=not state.running)
         except OSError:
             return False
@@ -140,6 +141,12 @@ class Post:
         with suppress(OSError):
             self._lock.release()
 
+    def _move_in(self) -> None:
+        self._lock.release()
+        self._folder.mkdir(mode=0o700, parents=True)
+        self._lock.acquire(timeout=5)
+        _put(self._folder / _FIRST_STATE, encode_state(self.state), flush=True)
+
 
 def _folders() -> list[Path]:
     try:
@@ -149,9 +156,11 @@ def _folders() -> list[Path]:
 
 
 def _forget_old() -> None:
+    """By the age of the state. Each look at the lock can renew the folder's own time."""
     for folder in _folders():
         with suppress(OSError):
-            if time.time() - folder.stat().st_mtime > _KEPT_S and not _is_held(folder):
+            written_s = max(x.stat().st_mtime for x in [*folder.glob("*.json")] or [folder])
+            if time.time() - written_s > _KEPT_S and not _is_held(folder):
                 shutil.rmtree(folder)
 
 

@@ -26,8 +26,8 @@ def state_of(recorder: Recorder) -> RecorderState:
     gap = recorder.open_gap
     return RecorderState(
         phase="recording",
-        file=recorder.path.absolute(),
-        files=tuple(path.absolute() for path in recorder.paths),
+        file=recorder.absolute_path,
+        files=tuple(recorder.absolute_path if x == recorder.path else x for x in recorder.paths),
         device=recorder.setup.device,
         start=recorder.start,
         study_id=recorder.study_id,

@@ -15,7 +15,8 @@ from recorded import RATE, SETUP, Played, counts, ramp_v, wait_for
 
 from acquisition.errors import ChestspotError
 from acquisition.night.opening import open_night
-from acquisition.recorder import backlog
+from acquisition.recorder import backlog, finished_part
+from acquisition.recorder.finished_part import FinishedPart
 from acquisition.recorder.layout import Layout
 from acquisition.recorder.places import check_path
 from acquisition.recorder.records import Records
@@ -24,9 +25,9 @@ from acquisition.recorder.storage import GrowingFile
 
 
 class Night:
-    """Ten seconds, of which the first three reach the disk before `trouble` begins."""
+    """`good_s` reach the disk before `trouble` begins, and seven seconds follow."""
 
-    def __init__(self, folder, monkeypatch, trouble):
+    def __init__(self, folder, monkeypatch, trouble, *, good_s=3):
         self.away, self.heard, self.everywhere = False, [], False
         self.may_end = threading.Event()
         monkeypatch.setenv("CHESTSPOT_STATE", str(folder / "local"))
@@ -39,12 +40,14 @@ class Night:
             write(file, content)
 
         def leave(_):
-            wait_for(lambda: self.recorder.kept_s == 3)
+            wait_for(lambda: self.recorder.kept_s == good_s)
             self.away = True
 
         monkeypatch.setattr(GrowingFile, "_write", troubled)
-        source = Played(ramp_v(10), {3: leave, 9: lambda _: self.may_end.wait(60)})
-        self.recorder = Recorder(source, folder / "x.edf", study_id="S 7")
+        faults = {good_s: leave, good_s + 6: lambda _: self.may_end.wait(60)}
+        self.recorder = Recorder(
+            Played(ramp_v(good_s + 7), faults), folder / "x.edf", study_id="S 7"
+        )
         self.recorder.mark("Lights on", 8.25)
 
     def begin(self):
@@ -108,7 +111,6 @@ def test_the_second_file_begins_after_a_minute(tmp_path, monkeypatch):
     monkeypatch.setenv("CHESTSPOT_STATE", str(tmp_path))
     monkeypatch.setattr(backlog, "time", clock)
     monkeypatch.setattr(backlog._Write, "start", backlog._Write.run)
-    monkeypatch.setattr(backlog.Backlog, "_tidy", lambda *_: None)
     layout = Layout(SETUP, datetime(2026, 1, 1))
     store = backlog.Backlog(tmp_path / "x.edf", layout, [], paced=True)
     store._file._write = partial(half_written, store._file)
@@ -116,6 +118,7 @@ def test_the_second_file_begins_after_a_minute(tmp_path, monkeypatch):
     while not store.kept and clock.now_s < 100:
         clock.now_s += 0.25
         store.step()
+    store._write = None  # it ran without a thread
     store.close()
     assert clock.now_s == pytest.approx(60, abs=0.5)
     assert store.paths == [tmp_path / "rescued/x-part2.edf"]
@@ -133,22 +136,41 @@ def test_with_no_place_at_all_the_recording_ends_at_the_bound_and_says_so(tmp_pa
     assert list(tmp_path.rglob("*.edf")) == [tmp_path / "x.edf"]
 
 
-def test_another_file_in_the_same_place_is_never_touched(tmp_path):
-    file = GrowingFile(tmp_path / "x.edf", b"0" * 256)
-    file._release()
-    (tmp_path / "x.edf").write_bytes(b"1" * 300)
-    with pytest.raises(OSError, match="no longer"):
-        file.append([b"record"])
-    file.close()
-    assert (tmp_path / "x.edf").read_bytes() == b"1" * 300
+def no_room(*_):
+    raise OSError(errno.ENOSPC, "No space left on device")
 
 
-@pytest.mark.posix
-def test_a_file_that_was_deleted_is_not_written_into_the_void(tmp_path):
-    file = GrowingFile(tmp_path / "x.edf", b"0" * 256)
-    (tmp_path / "x.edf").unlink()
-    with pytest.raises(OSError, match="deleted"):
-        file.append([b"record"])
+def test_a_full_disk_hands_over_its_last_records_so_that_the_note_fits(tmp_path, monkeypatch):
+    night, first = Night(tmp_path, monkeypatch, no_room, good_s=30), tmp_path / "x.edf"
+    monkeypatch.setattr(backlog, "_HURRIED_S", 1.0)
+    write_note = FinishedPart._write_note
+
+    def only_with_room(part, *paths):
+        if first.stat().st_size > 30 * 16_320 - 2**18 + 1024:
+            no_room()
+        write_note(part, *paths)
+
+    monkeypatch.setattr(FinishedPart, "_write_note", only_with_room)
+    night.begin()
+    night.end()
+    _, second = night.recorder.paths
+    assert str(second) in (tmp_path / "x.edf.continued.txt").read_text("utf-8")
+    assert np.array_equal(np.hstack([counts(first), counts(second)]), ramp(0, 37 * RATE))
+    joined, _ = open_night([first, second])
+    assert (joined.duration_s, night.recorder.kept_s, joined.warnings) == (37, 37, ())
+    first.unlink()
+    with pytest.raises(ChestspotError, match="earlier night"):
+        check_path(first)
+
+
+def test_a_note_that_does_not_fit_is_not_left_empty(tmp_path, monkeypatch):
+    night = Night(tmp_path, monkeypatch, half_written)
+    monkeypatch.setattr(backlog, "_HURRIED_S", 1.0)
+    monkeypatch.setattr(finished_part, "os", SimpleNamespace(fsync=no_room))
+    night.begin()
+    night.end()
+    assert not (tmp_path / "x.edf.continued.txt").exists()
+    assert night.recorder.warnings[-1].startswith("No note could be left")
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,8 @@
 
 import ctypes
 import json
+import os
+import shutil
 import subprocess
 import sys
 import time
@@ -12,19 +14,21 @@ import numpy as np
 import psutil
 import pytest
 import soundfile
-from helpers import act, noise
-from recorded import RATE, Played, launch, ramp_v, wait_for
+from helpers import act, noise, run
+from recorded import RATE, Played, launch, ramp_v, record, wait_for
 
 from acquisition.devices.aux_inputs import aux_from_flags
 from acquisition.devices.settings import DeviceSettings
 from acquisition.devices.source import DeviceError
+from acquisition.errors import ChestspotError
 from acquisition.formats.by_content import open_recording
 from acquisition.recorder.repair import repair_edf
 from acquisition.recorder.session import Recorder
 from chestspot.cli import attendance
+from chestspot.cli.recorder import record as record_command
 from chestspot.live import guards
 from chestspot.live.keyboard import Keyboard
-from chestspot.live.remote import find_recorder, list_recorders
+from chestspot.live.remote import Post, RecorderState, find_recorder, list_recorders
 from chestspot.live.sources import open_source
 from chestspot.live.status_line import StatusLine
 from chestspot.live.watch import Watch, state_of
@@ -87,6 +91,65 @@ def test_a_recorder_that_waits_has_no_file_and_can_be_stopped(tmp_path, start):
     remote.stop()
     assert "nothing is recorded" in child.communicate()[1]
     assert (remote.state().running, (tmp_path / "x.edf").exists()) == (False, False)
+
+
+def test_a_recorder_that_waits_keeps_its_name_until_it_is_killed(tmp_path, start):
+    later = f"{datetime.now() + timedelta(hours=2):%H:%M}"
+    _, remote = start("--start", later)
+    (tmp_path / "other").mkdir()
+    flags = ("--device", "replay:in.wav", "--sound", "1", "--start", later)
+    second = run("record", "other/../x.edf", *flags, cwd=tmp_path)
+    assert (second.returncode, "Another recorder is waiting" in second.stderr) == (1, True)
+    with pytest.raises(ChestspotError, match="Another recorder is waiting"):
+        Recorder(Played(ramp_v(1)), tmp_path / "x.edf")  # as the bench starts one
+    psutil.Process(remote.state().pid).kill()
+    wait_for(lambda: remote.state().phase == "crashed")
+    assert (remote.state().files, list(tmp_path.glob("*.edf"))) == ((), [])
+    record(Played(ramp_v(1)), tmp_path / "x.edf")
+    assert list(tmp_path.glob("x.*")) == [tmp_path / "x.edf"]
+
+
+def test_a_file_that_takes_the_name_during_the_wait_costs_no_night(tmp_path, monkeypatch, capsys):
+    def meanwhile(trial, opened, _post):
+        trial.discard()
+        (tmp_path / "x.edf").write_bytes(b"another night")
+        return opened()
+
+    monkeypatch.setattr(attendance, "await_start", meanwhile)
+    soundfile.write(tmp_path / "in.wav", ramp_v(1)[0] / 5, RATE)
+    later = f"{datetime.now() + timedelta(hours=2):%H:%M}"
+    device = f"replay:{tmp_path / 'in.wav'}"
+    record_command(tmp_path / "x.edf", device, sound="1", start=later, as_json=True)
+    told = json.loads(capsys.readouterr().out)
+    assert (told["file"], told["duration_s"]) == (str(tmp_path / "x-2.edf"), 1)
+    assert "has taken the name" in told["warnings"][0]
+    assert (tmp_path / "x.edf").read_bytes() == b"another night"
+    assert list(tmp_path.glob("*.lock")) == []
+
+
+def test_an_old_id_is_removed_though_its_recorder_was_looked_at_since(tmp_path, monkeypatch):
+    monkeypatch.setenv("CHESTSPOT_STATE", str(tmp_path))
+
+    def posted(study_id):
+        return Post(RecorderState("recording", tmp_path, (), "sim", datetime.now(), study_id))
+
+    posted("old").close()
+    running = posted("running")
+    for path in tmp_path.rglob("*.json"):
+        os.utime(path, (time.time() - 3.1 * 86_400,) * 2)
+    posted("recent").close()
+    assert [x.state().study_id for x in list_recorders()] == ["recent", "running"]
+    running.close()
+
+
+@pytest.mark.posix
+def test_a_recorder_is_found_again_after_the_state_folder_is_deleted(tmp_path, monkeypatch):
+    monkeypatch.setenv("CHESTSPOT_STATE", str(tmp_path / "state"))
+    post = Post(RecorderState("recording", tmp_path / "x.edf", (), "sim", datetime.now()))
+    shutil.rmtree(tmp_path / "state")
+    post.publish(post.state)
+    assert find_recorder(tmp_path / "x.edf").state().phase == "recording"
+    post.close()
 
 
 def test_the_start_is_awaited_and_a_device_that_is_missing_then_is_tried_again(

@@ -122,6 +122,7 @@ def test_a_night_from_the_check_to_the_review_outlasts_both_processes(open_windo
     assert (desk.stage, window.form.study_id.text()) == ("idle", "")
     assert not list_recorders()
     assert not list((state_folder() / "checks").iterdir())
+    assert "S-42" not in (state_folder() / "desktop.json").read_text("utf-8")
 
 
 def test_a_device_that_is_gone_stays_chosen_and_its_error_shows(open_window, wait, tmp_path):
@@ -156,6 +157,18 @@ def test_a_dead_microphone_and_a_warning_stand_out(open_window, tmp_path):
     assert window.alert.text() == "Pes: CLIPPING"
     assert window.log.item(0).text() == "Warning: On battery."
     assert window.width() <= 1366
+
+
+def test_an_earlier_night_of_the_same_name_is_not_analysed_with_this_one(
+    open_window, tmp_path, monkeypatch
+):
+    file, commands = tmp_path / "n.edf", []
+    for files in ((file, tmp_path / "n-part2.edf"), (file,)):
+        Post(RecorderState("recording", file, files, "sim", datetime.now())).close()
+    monkeypatch.setattr("chestspot.desktop.bedside.desk.Job", commands.append)
+    (desk := Desk()).show(file)
+    desk.analyse()
+    assert commands == [["analyze", file, "--out", tmp_path / "n-results"]]
 
 
 def test_a_job_outlives_the_process_that_started_it(open_window, wait, tmp_path):

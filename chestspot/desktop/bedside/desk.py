@@ -113,7 +113,8 @@ class Desk:
         """The review opens when that is done."""
         if self.state and self.stage == "finished":
             states = [recorder.state() for recorder in nights.recorders_of(self.state.file)]
-            parts = [path for state in states for path in state.files] or self.state.files
+            newest = {state.file: state for state in states}  # an older one was another night
+            parts = [path for state in newest.values() for path in state.files] or self.state.files
             self.trouble = ""
             self._analysis = Job(["analyze", *parts, "--out", nights.results_path(self.state.file)])
 
@@ -148,6 +149,14 @@ class Desk:
         wanted = [file for file, (_, running) in found.items() if running or file == own]
         wanted.sort(key=lambda x: (nights.is_check(x), not found[x][1], x != own))
         self._watch(found[wanted[0]][0] if wanted else None)
+        self._forget_last_file()
+
+    def _forget_last_file(self) -> None:
+        """Its name holds an ID. What is stored counts, since another window may have saved it."""
+        with suppress(ChestspotError, OSError):
+            stored = load_setup()
+            if stored.last_file and not nights.recorders_of(Path(stored.last_file)):
+                save_setup(replace(stored, last_file=""))
 
     def _watch(self, recorder: RemoteRecorder | None) -> None:
         self._recorder, self._stopping = recorder, False
@@ -165,9 +174,9 @@ class Desk:
             save_setup(setup)
 
     def _follow_recorder(self) -> None:
-        if not (self._recorder and self.state and self.state.running):
+        if not (self._recorder and self.state) or self.state.phase in ("ended", "failed"):
             return
-        state = self.state = self._recorder.state()
+        state = self.state = self._recorder.state()  # one whose folder was deleted comes back
         if state.running:
             return
         if nights.is_check(state.file):
@@ -205,6 +214,7 @@ class Desk:
         for recorder in nights.recorders_of(self.state.file):
             recorder.forget()
         self._watch(None)
+        self._forget_last_file()
 
 
 def _night_flags(setup: NightSetup, study_id: str) -> list[str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import platformdirs
 
 from acquisition.errors import ChestspotError
+from acquisition.recorder.places import visible_path
 from chestspot.live.remote import state_folder
 from chestspot.results.encoding import json_bytes
 from chestspot.results.safe_writing import replace_file
@@ -28,7 +29,7 @@ class NightSetup:
     until: str = ""
     """Such as "06:30"."""
     last_file: str = ""
-    """The night that was last started with it."""
+    """The night that was last started with it, while that is listed. Its name holds the ID."""
 
     @property
     def device_flags(self) -> list[str]:
@@ -49,7 +50,8 @@ def load_setup() -> NightSetup:
         return NightSetup()
     except (OSError, ValueError, LookupError, TypeError, RecursionError):
         pass
-    raise ChestspotError(f"The last set-up cannot be read from {_path()}. Choose it again.")
+    shown = visible_path(_path())
+    raise ChestspotError(f"The last set-up cannot be read from {shown}. Choose it again.")
 
 
 def save_setup(setup: NightSetup) -> None:

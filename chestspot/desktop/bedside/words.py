@@ -66,6 +66,8 @@ def alert(desk: Desk) -> str:
         or desk.stage not in ("finished", "recording", "checking")
     ):
         return desk.trouble
+    if state.phase == "crashed" and not state.files:
+        return "The recorder was ended, or the PC went off, before its start. Nothing is recorded."
     if state.phase == "crashed":
         return "The recorder was ended, or the PC went off. What it had written is kept."
     further = [x for x in state.sensors if not x.ok and x.label not in SENSOR_NAMES]
