@@ -105,7 +105,8 @@ class Continuity:
         before = self._stretched()
         # The backlog is from the stall's start on some drivers, and from its end on others.
         backlog_s = sum(block.length_s for block in self._held[: -len(later)])
-        lost_s = origin_s - self._origin_s + backlog_s + self._stretcher.pending / self._rate_hz
+        pending_s = self._stretcher.pending / self._rate_hz * (1 + self.clock.skew)
+        lost_s = origin_s - self._origin_s + backlog_s + pending_s
         cause = "buffer overflowed" if self._overflowed else "driver dropped samples"
         self._held, self._punctual, self._origin_s, self._overflowed = later, best, origin_s, False
         self._stretcher = Stretcher()

@@ -17,7 +17,6 @@ _COPY_BYTES = 4 * 10**6
 _STUCK_S = 30.0
 """A copy that has not moved on by that much for this long is taken to hang."""
 
-
 Fate = Literal["kept", "missing", "shortened", "lost"]
 """A missing file is not at its path, but may have been moved, or be on a drive that is away."""
 
