@@ -66,7 +66,7 @@ def alert(desk: Desk) -> str:
         or desk.stage not in ("finished", "recording", "checking")
     ):
         return desk.trouble
-    if state.phase == "crashed" and not state.files:
+    if state.phase == "crashed" and not (state.files or state.elapsed_s):
         return "The recorder was ended, or the PC went off, before its start. Nothing is recorded."
     if state.phase == "crashed":
         return "The recorder was ended, or the PC went off. What it had written is kept."
