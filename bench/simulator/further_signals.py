@@ -41,9 +41,7 @@ def transducer_for(name: str, source: str) -> Transducer:
             return SYNC
     if found := {"2": PRESSURE, "3": OXIMETER, "4": SYNC}.get(source.lower().removeprefix("ai")):
         return found
-    raise ChestspotError(
-        f"The simulator has no input {source!r}. It has pressure (ai2), spo2 (ai3) and sync (ai4)."
-    )
+    raise ChestspotError(f"The simulator has no input {source!r}. It has pressure, spo2 and sync.")
 
 
 def night_pressure_cmh2o(night: ScriptedNight) -> Floats:

@@ -198,5 +198,5 @@ def span_peaks(values: Floats, starts: Indices, ends: Indices) -> Floats:
     edges = np.clip(np.c_[starts, ends], 0, len(values))
     # `reduceat` also reduces from each end to the next start, so every second result is dropped.
     # The appended NaN makes the end of the series a valid index.
-    peaks = np.fmax.reduceat(np.append(values, np.nan), edges.reshape(-1))[::2]
+    peaks = np.fmax.reduceat(np.append(values, [np.nan]), edges.reshape(-1))[::2]
     return np.where(edges[:, 0] < edges[:, 1], peaks, np.nan)

@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from acquisition.recorder.places import visible_path
 from chestspot.live.remote import state_folder
 
 _KEPT_S = 7 * 86_400
@@ -51,7 +52,8 @@ class Job:
         if not self.process.returncode:
             return ""
         _, found, message = f"\n{_text(self.log)}".rpartition("\nError: ")
-        return message.strip() if found else f"It ended unexpectedly. Its log is {self.log}."
+        unexpected = f"It ended unexpectedly. Its log is {visible_path(self.log)}."
+        return message.strip() if found else unexpected
 
 
 def _token() -> str:
