@@ -6,6 +6,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from acquisition.errors import ChestspotError
+from acquisition.locks import release_and_remove
 from acquisition.recorder.places import free_paths
 
 
@@ -35,10 +36,7 @@ class Reservation:
 
     def release(self) -> None:
         if self._lock.is_locked:
-            with suppress(OSError):  # Windows refuses, and filelock removes it there
-                Path(self._lock.lock_file).unlink()
-            with suppress(OSError):
-                self._lock.release()
+            release_and_remove(self._lock)
 
     def free_path(self) -> Path:
         """The reserved path, or the next free one if another program has put a file there."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from acquisition.errors import ChestspotError
+from acquisition.locks import release_and_remove
 from chestspot.results.writing.swap import finish_interrupted, is_interrupted
 
 _LOCK = ".chestspot.lock"
@@ -66,7 +67,7 @@ def _locked(folder: Path) -> Iterator[None]:
     if (key := (threading.get_ident(), folder.resolve())) in _held:
         yield
         return
-    lock = FileLock(path := key[1] / _LOCK)
+    lock = FileLock(key[1] / _LOCK)
     try:
         lock.acquire(timeout=_WAIT_S)
     except Timeout:
@@ -79,8 +80,4 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         _held.discard(key)
-        # On POSIX filelock leaves its file, and tries again if the one that it locked is deleted.
-        # Windows refuses this, and there filelock deletes the file itself.
-        with suppress(OSError):
-            path.unlink()
-        lock.release()
+        release_and_remove(lock)
