@@ -165,7 +165,7 @@ def _sheets(raw: bytes, path: Path) -> list[list[Row]]:
         _check_size(raw, path)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         sheets = [
-            book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            book.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
             for name in book.sheet_names
         ]
     except (ChestspotError, KeyboardInterrupt, SystemExit):

@@ -65,7 +65,7 @@ def summarise(values: Floats, spans: Indices) -> Floats:
     if not len(spans):
         return np.empty((0, 3))
     known = np.append(~np.isnan(values), False)
-    filled = np.append(np.nan_to_num(values), 0).astype(np.float64)
+    filled = np.append(np.nan_to_num(values), [0]).astype(np.float64)
     count, total, squares = (
         np.add.reduceat(x, spans.reshape(-1))[::2] for x in (known * 1.0, filled, filled**2)
     )
