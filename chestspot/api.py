@@ -227,6 +227,8 @@ class Result:
     def report(self, path: FilePath, *, paper: str = "a4") -> Path:
         """Write the report alone. A differing file of the same name moves to a subfolder.
 
+        That of a loaded night shows its review and its sign-off as the folder has them now.
+
         Parameters
         ----------
         path : str or os.PathLike
@@ -254,9 +256,13 @@ class Result:
         if not (kind := {".html": REPORT, ".pdf": PDF}.get(place.suffix.lower())):
             raise ChestspotError(f"{place.name} cannot be a report. End it in .html or .pdf.")
         size, source = Paper.named(str(paper)) if kind == PDF else None, self._source
-        night = self._opened(source) if isinstance(source, Path) else source
-        outcome = replace(self._outcome, timeline=night.timeline)
-        report = reporter(night.signals, size).report(self.summary, outcome)
+        if isinstance(source, Path):
+            with reading(source):  # its ID, its review and its sign-off may have changed since
+                opened = self._opened(source)
+                signals, outcome = opened.signals, Review(opened.timeline, source).outcome
+        else:
+            signals, outcome = source.signals, self._outcome
+        report = reporter(signals, size).report(self.summary, outcome)
         if report.failure:
             raise report.failure
         store_files({place.name: report.files[kind]}, place.parent)

@@ -1,9 +1,10 @@
 """Tell one recording from another by its samples, wherever it lies and while it still grows.
 
-A fingerprint holds a digest of the start time and up to 32 probes, spread evenly over the
-recording. A probe is a position and a digest of the few samples there. It lies where a signal
-changes, so silence identifies nothing. The text can be held against any recording later: the same
-positions are read again, and those that the recording does not reach are left out.
+A fingerprint holds a digest of the start time and up to 37 probes. They are evenly spread, with a
+few more near the beginning, which a short first part still holds. A probe is a position and a
+digest of the few samples there. It lies where a signal changes, so silence identifies nothing. The
+text can be held against any recording later: the same positions are read again, and those that the
+recording does not reach are left out.
 """
 
 import hashlib
@@ -21,9 +22,11 @@ from acquisition.recording import BLOCK_SAMPLES, Floats, Recording
 _VERSION = "v2"
 """Version 1 is a bare digest of the first megabyte, which only earlier folders hold."""
 _JOINT = " + "
-_PROBES, _PROBE_SAMPLES = 32, 256
+_SHARES = (0, *(2.0**-power for power in range(10, 5, -1)), *(n / 32 for n in range(1, 33)))
+"""The edges of the stretches that get a probe each, as shares of the time after any silence."""
+_PROBE_SAMPLES = 256
 _FEWEST_SHARED = 4
-"""Probes that a shorter copy must still hold. All three numbers are chosen by hand."""
+"""Probes that a shorter copy must still hold. These numbers are chosen by hand."""
 _SMALL_BLOCK = 2**14
 
 
@@ -79,7 +82,8 @@ class _Channels:
         return f"{_VERSION} {_short_digest(str(self.recording.start).encode())}"
 
     def fingerprint(self) -> str:
-        edges = np.linspace(0, self.size, _PROBES + 1).astype(int).tolist()
+        first = self.first_change(0, self.size) or 0
+        edges = [first + int(share * (self.size - first)) for share in _SHARES]
         positions = (self.first_change(*span) for span in pairwise(edges))
         probes = {at: self.digest(at) for at in positions if at is not None}
         return " ".join([self.opening, *(f"{at}:{x}" for at, x in probes.items() if x)])
@@ -87,15 +91,15 @@ class _Channels:
     def match(self, text: str) -> bool:
         if not text.startswith(self.opening):
             return False
-        probes, shared = re.findall(r" (\d{1,15}):(\w+)", text)[:_PROBES], 0
-        if len(probes) < _FEWEST_SHARED:
+        probes, shared = re.findall(r" (\d{1,15}):(\w+)", text)[: len(_SHARES)], 0
+        if not probes:
             return text == self.fingerprint()
         for position, then in probes:
             if now := self.digest(int(position)):
                 if now != then:
                     return False
                 shared += 1
-        return shared >= _FEWEST_SHARED
+        return shared >= min(_FEWEST_SHARED, len(probes))
 
     def digest(self, position: int) -> str | None:
         """Digest where the samples rise and fall. None where the recording has no samples.

@@ -92,4 +92,4 @@ def save(entry: Entry, finished: Finished, folder: Path, options_digest: str) ->
             foreign=carried.foreign,
             updates=updates,
         )
-    return carried.warnings if carried.foreign else []
+    return [] if carried.damaged else carried.warnings  # the follow-up names a damaged file

@@ -140,7 +140,7 @@ def _companions(outcome: Outcome, signals: Signals, snore_bands: bool) -> list[S
     from chestspot.style.figures import png_bytes
 
     window, found = outcome.unmarked, []
-    outside_s = (0.0, window.first_s), (window.last_s, outcome.timeline.duration_s)
+    outside_s = (0.0, window.first_s), (window.last_s, signals.recording.duration_s)
     counted = blanked(signals.recording, [*outside_s, *window.gaps_s])
     for x in sections(counted, signals.choice.sound, *models, snore_bands=snore_bands):
         blocks: list[Block] = []

@@ -64,8 +64,13 @@ def carry_review(folder: Path, timeline: Timeline, recording: Callable[[], Recor
     with suppress(ChestspotError):
         stored = load_analysis(folder)[1]
 
+    before, now = _channels(stored) if stored else set(), _channels(timeline)
+    is_apart = bool(before and now) and before.isdisjoint(now)
+
     @cache
     def is_ours(owner: str) -> bool:
+        if is_apart and len(before) == len(now) == 2:
+            return False  # one file may hold the sensors of two beds
         if without_second_file(owner) == without_second_file(timeline.identity):
             return True
         try:
@@ -97,7 +102,19 @@ def carry_review(folder: Path, timeline: Timeline, recording: Callable[[], Recor
         carried.foreign += signed_pdfs(folder)
     if stored and not is_replaced:
         carried.earlier_identity = stored.identity
+        if is_apart and has_review(folder):
+            carried.warnings.append(
+                f"The review and the details in {folder} were entered for another channel of this "
+                "recording, and are applied. Check that both channels are of one patient."
+            )
     return carried
+
+
+def _channels(timeline: Timeline) -> set[int]:
+    """Give the numbers of the recording's own channels that were analysed."""
+    files = timeline.files
+    chosen = files.sound, None if files.bend_files else files.bend
+    return {number for number in chosen if isinstance(number, int)}
 
 
 def review_updates(

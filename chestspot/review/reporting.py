@@ -9,8 +9,10 @@ from chestspot.documents.summary import Summary
 from chestspot.results.excerpt import Signals
 from chestspot.results.result import REPORT
 from chestspot.results.timeline.identity import check_recording
+from chestspot.results.timeline.model import Timeline
 from chestspot.review.outcome import Outcome
 from chestspot.review.signature import sources_part, summary_part
+from chestspot.style.wording import duration
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Reporter:
         """Draw the report. No fault in it is raised, so that it never costs the other results."""
         files: dict[str, bytes] = {}
         try:
-            check_recording(outcome.timeline, self.signals.recording)
+            self._check_recording(outcome.timeline)
             if outcome.study.signed:
                 shown = summary_part(summary, outcome) | sources_part(
                     outcome.timeline, self.signals
@@ -45,6 +47,16 @@ class Reporter:
         except Exception as error:
             return Report(outcome, files, not_drawn("PDF" if REPORT in files else "report", error))
         return Report(outcome, files)
+
+    def _check_recording(self, timeline: Timeline) -> None:
+        recording = self.signals.recording
+        check_recording(timeline, recording)
+        if recording.duration_s < timeline.duration_s - 1:
+            raise ChestspotError(
+                f"{recording.path} holds {duration(recording.duration_s)} of the "
+                f"{duration(timeline.duration_s)} that were analysed. Copy all of it again, or "
+                "analyse what is there."
+            )
 
 
 def not_drawn(what: str, error: Exception) -> ChestspotError:

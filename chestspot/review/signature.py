@@ -1,8 +1,8 @@
 """What a sign-off covers besides the events, the edits and the details, and the PDF that it keeps.
 
 A report is drawn from timeline.json, summary.json and the review. It also reads the recording's
-markers and the companion methods' models. A sign-off holds a digest of each, as it is stored, so a
-field that a later version adds is covered without a change here.
+samples and markers, and the companion methods' models. A sign-off holds a digest of each, as it is
+stored, so a field that a later version adds is covered without a change here.
 """
 
 import hashlib
@@ -10,6 +10,8 @@ import json
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
+
+import numpy as np
 
 from acquisition.text.decoding import read_whole
 from chestspot.documents.summary import Summary
@@ -38,13 +40,32 @@ def summary_part(summary: Summary, outcome: Outcome) -> dict[str, object]:
 
 
 def sources_part(timeline: Timeline, signals: Signals) -> dict[str, object]:
-    """Give what a report reads outside the folder, apart from the samples."""
+    """Give what a report reads outside the folder."""
+    files = timeline.files
     markers = [(round(x.onset_s, 3), round(x.duration_s or 0, 3), x.text) for x in signals.markers]
     models = [
         path and _sha256(read_whole(path, limit_mb=200, what="model"))
-        for path in (timeline.files.post_apnea_model, timeline.files.obstruction_model)
+        for path in (files.post_apnea_model, files.obstruction_model)
     ]
-    return {"sources": [markers, models]}
+    # The companion methods read a recording to its end, even one that has grown since.
+    until_s = (
+        signals.recording.duration_s if files.snore_bands or any(models) else timeline.duration_s
+    )
+    return {"sources": [markers, models, _sample_digests(signals, until_s)]}
+
+
+def _sample_digests(signals: Signals, until_s: float) -> list[str]:
+    recording, choice = signals.recording, signals.choice
+    indices = [index for index in (choice.sound, choice.bend) if index is not None]
+    left = [round(until_s * recording.channels[index].rate_hz) for index in indices]
+    digests = [hashlib.sha256() for _ in indices]
+    for block in recording.blocks(indices):
+        for number, samples in enumerate(block):
+            counted = samples[: left[number]]
+            # NaN has many spellings in bytes.
+            digests[number].update(np.where(np.isnan(counted), np.inf, counted).astype("<f4").data)
+            left[number] -= len(counted)
+    return [digest.hexdigest() for digest in digests]
 
 
 def with_stored_results(

@@ -39,7 +39,7 @@ _CHANGES = {
     "details": "the study's details were changed",
     "timeline": "the night was analysed anew",
     "summary": "the night was analysed anew",
-    "sources": "the recording's markers or a model in the report changed",
+    "sources": "the recording or a model in the report was changed",
 }
 """The parts that a sign-off covers, and what is said when one changes."""
 _ALWAYS_SIGNED = ("analysis", "edits", "details")

@@ -22,14 +22,15 @@ def opened(path, samples=None, **options):
 
 @pytest.mark.parametrize("shared", ["silence", "signal"])
 @pytest.mark.parametrize("first_s", [0, 100, 207, SECONDS - 12])
-def test_two_recordings_that_differ_in_a_twentieth_anywhere_are_told_apart(
+def test_two_recordings_that_differ_for_twelve_seconds_anywhere_are_told_apart(
     tmp_path, shared, first_s
 ):
     ours, theirs = (SOUND * (shared == "signal") for _ in range(2))
     for seed, samples in enumerate((ours, theirs), start=1):
         samples[first_s * RATE : (first_s + 12) * RATE] = noise(12 * RATE, 0.1, seed)
     text = fingerprint(opened(tmp_path / "a.wav", ours))
-    assert has_fingerprint(opened(tmp_path / "moved.flac", ours), text)
+    counts = soundfile.read(tmp_path / "a.wav", dtype="int16")[0]
+    assert has_fingerprint(opened(tmp_path / "converted.flac", counts), text)
     assert not has_fingerprint(opened(tmp_path / "a.wav", theirs), text)
 
 
@@ -38,6 +39,15 @@ def test_a_recording_that_grew_or_was_cut_is_the_same(tmp_path):
     assert has_fingerprint(whole, fingerprint(early))
     assert has_fingerprint(early, fingerprint(whole))
     assert not has_fingerprint(opened(tmp_path / "c.wav", SOUND[:RATE]), fingerprint(whole))
+
+
+@pytest.mark.parametrize("silent_s", [0, 1000])
+def test_a_short_beginning_is_the_same_too_even_after_a_long_silence(tmp_path, silent_s):
+    samples = np.r_[np.zeros(silent_s * RATE), SOUND]
+    early = opened(tmp_path / "a.wav", samples[: (silent_s + 4) * RATE])
+    whole = opened(tmp_path / "b.wav", samples)
+    assert has_fingerprint(whole, fingerprint(early))
+    assert has_fingerprint(early, fingerprint(whole))
 
 
 def test_a_later_part_is_growth_and_another_nights_part_is_not(tmp_path):
@@ -83,7 +93,7 @@ def test_a_second_file_has_a_fingerprint_of_its_own(tmp_path):
 
 def test_the_computation_never_changes(tmp_path):
     """Stored results name their recording by it."""
-    samples = np.arange(2000) ** 2 % 1009 / 2000
+    samples = (np.arange(2000) ** 2 % 1009).astype(np.int16)
     assert fingerprint(opened(tmp_path / "a.wav", samples)).startswith(
-        "v2 dc937b59 0:47b19048 62:330da3e9 125:2e587945 187:25ff626a "
+        "v2 dc937b59 1:b6f5c412 3:bcdc2237 7:f91ab49d "
     )

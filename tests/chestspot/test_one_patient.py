@@ -4,9 +4,11 @@ import hashlib
 import json
 import shutil
 
+import numpy as np
 import pytest
-from helpers import sign
-from two_patients import SILENCE_S, text_of, whose_night, write_night
+import soundfile
+from helpers import RATE, sign
+from two_patients import SILENCE_S, samples, text_of, whose_night, write_night
 from typer.testing import CliRunner
 
 import chestspot
@@ -117,6 +119,46 @@ def test_another_patient_with_an_id_replaces_no_study_and_gets_no_signed_pdf(fol
     [pdf] = folder.rglob("report-1.pdf")
     assert (pdf.parents[1] / "study.json").read_bytes() == damaged
     assert not (folder / "signed").exists()
+
+
+def test_the_other_bed_in_one_file_is_another_night(tmp_path):
+    soundfile.write(path := tmp_path / "beds.wav", np.c_[samples("Anna"), samples("Bert")], RATE)
+    chestspot.analyze(path, 1, 2).save(tmp_path / "both")
+    chestspot.analyze(path, "none", 2).save(tmp_path / "one")
+    for name in ("both", "one"):
+        review_of(tmp_path / name).describe(ANNA)
+    with pytest.warns(UserWarning, match="another recording"):
+        chestspot.analyze(path, 3, 4).save(tmp_path / "both")
+    assert not chestspot.load(tmp_path / "both").study["patient_name"]
+    with pytest.warns(UserWarning, match="both channels are of one patient"):
+        chestspot.analyze(path, "none", 4).save(tmp_path / "one")
+
+
+def test_a_loaded_report_follows_its_folder(folder):
+    sign(review_of(folder), ANNA | {"id": "WRONG"})
+    loaded = chestspot.load(folder)
+    analyze("--id", "RIGHT", "--no-report")
+    text = text_of(loaded.report("x.html").read_bytes())
+    assert ("RIGHT" in text, "WRONG" in text, "Signed by" in text) == (True, False, False)
+
+
+def test_a_signature_holds_for_the_samples_that_were_analysed_and_no_others(night):
+    folder = night.parent / "out"
+
+    def publish():
+        review_of(folder).publish(reporter(open_results(folder).signals))
+        return "Signed by" in page(folder)
+
+    write_night(night, "Anna", until_s=200)
+    analyze("--no-report")
+    sign(review_of(folder), ANNA)
+    write_night(night, "Anna", until_s=150)
+    with pytest.raises(chestspot.ChestspotError, match="Copy all of it again"):
+        publish()
+    write_night(night, "Anna")
+    assert publish()
+    soundfile.write(night, np.r_[samples("Anna")[:10], [[0.5, 0]], samples("Anna")[11:]], RATE)
+    assert not publish()
 
 
 def test_a_cohort_sets_the_review_of_a_replaced_night_aside(folder, night):

@@ -15,7 +15,7 @@ from acquisition.formats.by_content import open_recording
 from acquisition.formats.calibration import spl_offset_db
 from acquisition.night.opening import open_night
 from chestspot.report.overview import overview_chart
-from chestspot.review.folder import load_outcome
+from chestspot.review.loading import load_outcome
 
 SOUND, BEND = act(event("central", 60), duration_s=240, snoring_s=((120, 180),))
 LEVELS = ("power_median_db_spl", "snoring_median_db_spl", "snoring_highest_db_spl")
