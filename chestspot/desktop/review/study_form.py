@@ -71,7 +71,7 @@ class StudyForm(QDialog):
         return (
             f"{result}{index_name(outcome.figures)}: {index}. {wording.edits(outcome.tally)}. "
             f"Still doubtful: {len(outcome.score.uncertain)}.\n{outcome.study.status} Any change "
-            "after a sign-off withdraws it. The PDF that was signed stays in the subfolder signed."
+            "after a sign-off withdraws it. The PDF is kept as it was signed, among the results."
         )
 
     def _details(self) -> dict[str, str]:
