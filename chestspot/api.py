@@ -259,7 +259,8 @@ class Result:
         if isinstance(source, Path):
             with reading(source):  # its ID, its review and its sign-off may have changed since
                 opened = self._opened(source)
-                signals, outcome = opened.signals, Review(opened.timeline, source).outcome
+                outcome = replace(load_outcome(source)[1], timeline=opened.timeline)
+            signals = opened.signals
         else:
             signals, outcome = source.signals, self._outcome
         report = reporter(signals, size).report(self.summary, outcome)

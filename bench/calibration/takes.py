@@ -133,18 +133,13 @@ def _from_file(path: Path, sound: str | None) -> Take:
                 f"{list_channels(recording)}."
             )
         index = chosen
-    channel, parts = recording.channels[index], list[Floats]()
+    channel = recording.channels[index]
     if channel.rate_hz < _LEAST_RATE_HZ:
         raise ChestspotError(
             f"{channel.name!r} has {channel.rate_hz:g} Hz, too few for a calibrator's tone. Name "
             "the microphone's channel with --sound."
         )
-    size = round(_LONGEST_FILE_S * channel.rate_hz)
-    for (block,) in recording.blocks([index]):
-        parts.append(block)
-        if sum(map(len, parts)) >= size:
-            break
-    samples = np.concatenate(parts)[:size]
+    (samples,) = recording.stretch([index], 0, _LONGEST_FILE_S)
     unit = plain_unit(read_calibration(recording, index).unit) or "a.u."  # as in a replay
     return Take(
         samples=samples,

@@ -4,7 +4,6 @@ import os
 import re
 from datetime import datetime
 from functools import partial
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -72,7 +71,7 @@ def calibrate(
 
 def _new_path(out: Path | None, sensor_id: str | None) -> Path:
     """The file that `out` names, or a free name in that folder."""
-    from acquisition.recorder.places import check_names
+    from acquisition.recorder.places import check_names, free_paths
 
     if out and out.suffix and not out.is_dir():
         check_names(out)
@@ -81,8 +80,7 @@ def _new_path(out: Path | None, sensor_id: str | None) -> Path:
         return out
     sensor = re.findall("[A-Za-z0-9]+", sensor_id or "")
     stem = "-".join(["calibration", *sensor, f"{datetime.now():%Y%m%d-%H%M%S}"])
-    names = (f"{stem}.toml" if n == 1 else f"{stem}-{n}.toml" for n in count(1))
-    path = next(x for name in names if not os.path.lexists(x := (out or Path()) / name))
+    path = next(free_paths((out or Path()) / f"{stem}.toml"))
     check_names(path)
     return path
 

@@ -80,6 +80,5 @@ class LoadedAnalysis:
             )
 
     def _content(self) -> object:
-        return timeline_part(self.timeline_json), json.loads(self._summary_json) | {
-            "study_id": None
-        }
+        summary = json.loads(self._summary_json) | {"study_id": None}
+        return timeline_part(self.timeline_json), summary

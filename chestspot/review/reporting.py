@@ -32,15 +32,19 @@ class Reporter:
     signals: Signals
     draw: Callable[[Summary, Outcome], Iterator[tuple[str, bytes]]]
 
-    def report(self, summary: Summary, outcome: Outcome) -> Report:
-        """Draw the report. No fault in it is raised, so that it never costs the other results."""
+    def report(
+        self, summary: Summary, outcome: Outcome, sources: dict[str, object] | None = None
+    ) -> Report:
+        """Draw the report. No fault in it is raised, so that it never costs the other results.
+
+        A caller that has just taken `sources_part` passes it, since that reads every sample.
+        """
         files: dict[str, bytes] = {}
         try:
             self._check_recording(outcome.timeline)
             if outcome.study.signed:
-                shown = summary_part(summary, outcome) | sources_part(
-                    outcome.timeline, self.signals
-                )
+                sources = sources or sources_part(outcome.timeline, self.signals)
+                shown = summary_part(summary, outcome) | sources
                 outcome = replace(outcome, study=outcome.study.checked(shown))
             for name, content in self.draw(summary, outcome):
                 files[name] = content

@@ -97,14 +97,15 @@ class Review:
         """Save some details, and sign the night off with its report, whose PDF is kept for good."""
         with self._writing():
             outcome = self._described(details)
+            sources = sources_part(self.timeline, reporter.signals)
             content = {
                 **outcome.signable,
                 **timeline_part(self._analysis.timeline_json),
                 **summary_part(self.summary, outcome),
-                **sources_part(self.timeline, reporter.signals),
+                **sources,
             }
             outcome = replace(outcome, study=outcome.study.signed_now(content))
-            report = reporter.report(self.summary, outcome)
+            report = reporter.report(self.summary, outcome, sources)
             if report.failure:
                 raise ChestspotError(f"The study is not signed. {report.failure}")
             study, kept = with_signed_pdf(report.outcome.study, report.files[PDF], self.folder)
