@@ -121,11 +121,18 @@ def test_stretching_joins_untouched_samples_without_a_click_or_noise(factor, cyc
     )
 
 
-def test_small_losses_never_add_up_to_a_shift():
+@pytest.mark.parametrize(
+    "most_s",
+    [
+        pytest.param(0.15, marks=pytest.mark.xfail(strict=True, reason="It is 0.153 s")),
+        0.16,  # so that the missed bound gets no worse
+    ],
+)
+def test_small_losses_never_add_up_to_a_shift(most_s):
     arrivals = (x for number, x in enumerate(callbacks(120)) if number % 300 < 297)
     losses, error_s, _ = placed(arrivals)
     assert losses
-    assert error_s < 0.16  # the 0.1 s that may add up, one more loss, and the jitter
+    assert error_s < most_s
 
 
 class Windows:
