@@ -1,6 +1,6 @@
-"""Tell from excerpts what a channel without a label holds."""
+"""Tell from excerpts what a channel holds, where its label does not settle that."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,12 @@ that by less than this and the audible part comes and goes. A stethoscope's rumb
 _MAINS_HZ = (50, 60)
 _MAINS_ERROR = 0.01
 _LINE_OVER_FLOOR = 30.0
+_MOVEMENT_HZ = 8.0
+_LEAST_SMOOTHNESS = 0.4
+"""The correlation of neighbouring values at that rate. Noise has none, and even 60 breaths a minute
+have 0.7. Under half that rate, breathing cannot be told from noise in this way."""
+_SATURATIONS = (50, 100.5), (0.5, 1.005)
+"""In percent, and as a fraction."""
 
 
 def contents(recording: Recording, indices: Sequence[int]) -> dict[int, str]:
@@ -27,15 +33,55 @@ def contents(recording: Recording, indices: Sequence[int]) -> dict[int, str]:
     kinds: dict[int, list[str]] = {index: [] for index in indices}
     fastest_hz = max((recording.channels[index].rate_hz for index in indices), default=1)
     together = max(1, int(_HELD_SAMPLES / _EXCERPT_S / fastest_hz))
-    step_s = max(recording.duration_s / _EXCERPTS, _EXCERPT_S)
     for first in range(0, len(indices), together):
         group = indices[first : first + together]
-        for start_s in np.arange(0, recording.duration_s, step_s).tolist():
+        for start_s in _starts_s(recording):
             for index, samples in zip(group, _excerpts(recording, group, start_s), strict=True):
                 kinds[index] += filter(None, [_kind(samples, recording.channels[index].rate_hz)])
     # A sensor that came off leaves hiss, which says nothing of what it was.
     live = {i: [k for k in found if k != "hiss"] or found or ["flat"] for i, found in kinds.items()}
     return {index: max(found, key=found.count) for index, found in live.items()}
+
+
+def movement_steps(recording: Recording, index: int) -> float:
+    """Count the digital steps that a few breaths span, as a median. Noise and silence have none."""
+    rate_hz = recording.channels[index].rate_hz
+    counts = [_steps(samples, rate_hz) for samples in _known_excerpts(recording, index)]
+    return float(np.median(counts)) if counts else 0.0
+
+
+def holds_saturation(recording: Recording, index: int) -> bool:
+    """Tell whether any excerpt stays within the values that an oximeter gives."""
+    return any(
+        low <= samples.min() and samples.max() <= high
+        for samples in _known_excerpts(recording, index)
+        for low, high in _SATURATIONS
+    )
+
+
+def _steps(samples: Floats, rate_hz: float) -> float:
+    levels = np.unique(samples).astype(float)
+    if len(levels) < 2:
+        return 0.0
+    factor = int(np.clip(rate_hz // _MOVEMENT_HZ, 1, len(samples)))
+    slow = samples[: len(samples) // factor * factor].reshape(-1, factor).mean(axis=1, dtype=float)
+    slow -= slow.mean()
+    if rate_hz >= _MOVEMENT_HZ / 2 and slow[1:] @ slow[:-1] <= _LEAST_SMOOTHNESS * (slow @ slow):
+        return 0.0
+    return float(np.ptp(levels) / np.diff(levels).min())
+
+
+def _starts_s(recording: Recording) -> list[float]:
+    step_s = max(recording.duration_s / _EXCERPTS, _EXCERPT_S)
+    return [float(start_s) for start_s in np.arange(0, recording.duration_s, step_s)]
+
+
+def _known_excerpts(recording: Recording, index: int) -> Iterator[Floats]:
+    """Read a channel's excerpts without their gaps."""
+    for start_s in _starts_s(recording):
+        (samples,) = _excerpts(recording, [index], start_s)
+        if (known := np.isfinite(samples)).any():
+            yield samples[known]
 
 
 def _excerpts(recording: Recording, indices: Sequence[int], start_s: float) -> list[Floats]:

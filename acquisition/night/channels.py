@@ -4,50 +4,23 @@ Also find an oximeter's channel, and those of a PSG that the review shows.
 """
 
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from acquisition.errors import ChestspotError
-from acquisition.night.channel_content import contents
-from acquisition.recording import Channel, Recording
-from acquisition.text.tables import words
+from acquisition.night import channel_labels as labels
+from acquisition.night.channel_content import contents, holds_saturation, movement_steps
+from acquisition.recording import Recording
 
 MIN_RATE_HZ = {"sound": 400.0, "bend": 1.0}
 """Breath sound starts at 100 Hz; breathing itself needs a few samples a breath."""
 
-# Best first. A label that fits both roles, such as "Chest mic", is sound.
-_LABELS = {
-    "sound": (
-        r"^sound$",
-        r"steth|\bpcg\b|phono|sound",
-        r"trach",
-        r"\bmi[ck]\b|\bmi[ck]ro(ph|f|\b)|audio|\bton\b",
-        r"snor|schnarch|ronfl",
-    ),
-    "bend": (
-        r"^bend$",
-        r"bend|magnetostr",
-        r"\bth?or(a|\b)|\bthor|\btho\b|\bthx\b|chest|brust|poitrine|rib ?cage",
-        r"^(resp|rip|effort) (c|th|rc)$|^rc$",
-    ),
-}
-_OTHER_SIGNALS = r"\b(e[ckemo]g|temp\w*|pos\w*|phase|quality|imped\w*|acc\w*|volume|db)\b"
-_NO_LABEL = (
-    r"\d+|ch|chan|channel|kanal|canal|sig|signal|ai|a|in|input|track|untitled|unbenannt|dev|c|daq|mod"
-    r"|voltage|spannung|volts?|m|v|mv|col|column|values?|data|samples?|amplitude|adc|raw|y|left|right"
-    r"|port|chn|analog|custom"
-)
-"""The words of a name that says nothing, such as LabVIEW's and NI-DAQmx's own."""
-_BREATHING = (
-    r"(resp(iration|iratory)?|rsp|rip|pzt|breathing|atmung)"
-    r"( (belt|band|effort|rsp\w*|[cxr]|\d+\w?|m ?v|v|volts))*"
-)
-"""A name that leaves open where the sensor lay. Its channel goes before those without a name."""
+_FEW_STEPS = 50
+"""A chest channel whose breaths span fewer digital steps is coarse. One synthetic belt, rounded
+ever more coarsely, kept its RDI down to 52 steps and lost it at 31. 48 real belts span over 300."""
+_CLEARLY_FINER = 2
+"""A coarse channel gives way to one with over this many times its steps. Chosen by hand."""
 
-_AIRFLOW = r"flow|flu(ss|x)|\bdebit|nas[ae]|therm|cann?ul|\bptaf\b|\bair\b"
-_ABDOMEN = r"\babd|bauch|ventre|^(resp|rip|effort) ab?$"
-_NO_BREATHING = r"limit|snor|schnarch|ronfl|event|status|quality|phase|\b(e[ckemo]g|mic\w*|rate)\b"
 _MOST_AIRFLOWS = 2
 """A PSG has a thermistor and a nasal pressure."""
 
@@ -63,6 +36,8 @@ class ChannelChoice:
     bend: int | None
     rivals: tuple[int, ...] = field(default=(), compare=False)
     """The channels that could each be the chest, where none is taken for that reason."""
+    snores: int | None = field(default=None, compare=False)
+    """A snore channel that was passed over, where that left no sound."""
 
     def role(self, index: int) -> str | None:
         return {self.sound: "sound", self.bend: "bend"}.get(index)
@@ -84,7 +59,10 @@ class PsgChannels:
 def choose_channels(
     recording: Recording, *, sound: str | int | None = None, bend: str | int | None = None
 ) -> ChannelChoice:
-    """Settle both roles. Each request is a name, a number from 1, "none", or None to search."""
+    """Settle both roles. Each request is a name, a number from 1, "none", or None to search.
+
+    A snore channel is silent between snores, so it is the sound only on request.
+    """
     requests = {"sound": sound, "bend": bend}
     chosen = {
         role: _requested(recording, role, request)
@@ -95,24 +73,62 @@ def choose_channels(
         raise ChestspotError(
             "The same channel is given for sound and for bending. Give each its own, or 'none'."
         )
+
+    def free(role: str) -> list[int]:
+        return [
+            index
+            for index, channel in enumerate(recording.channels)
+            if index not in chosen.values() and channel.rate_hz >= MIN_RATE_HZ[role]
+        ]
+
+    snores = None
+    if "sound" not in chosen and (named := _labelled_sound(recording, free("sound"))):
+        if _is_snore_channel(recording, named[0]):
+            # The file is a PSG's, so a channel without a label is no microphone either.
+            chosen["sound"], snores = None, named[0]
+        else:
+            chosen["sound"] = named[0]
+    if "bend" not in chosen and (named := _labelled_chest(recording, free("bend"))):
+        chosen["bend"] = _best_chest(recording, named)
+
     kinds: dict[int, str] = {}
     rivals: list[int] = []
-    for by_label in (True, False):
-        for role in (role for role in requests if role not in chosen):
-            free = [
-                index
-                for index, channel in enumerate(recording.channels)
-                if index not in chosen.values() and channel.rate_hz >= MIN_RATE_HZ[role]
-            ]
-            if by_label:
-                found = _by_label(recording, role, free)
-            else:
-                found = _by_content(recording, role, free, kinds)
-            if role == "bend" and len(found) > 1:
-                rivals = found
-            elif found:
-                chosen[role] = found[0]
-    return ChannelChoice(chosen.get("sound"), chosen.get("bend"), tuple(rivals))
+    for role in (role for role in requests if role not in chosen):
+        found = _by_content(recording, role, free(role), kinds)
+        if role == "bend" and len(found) > 1:
+            rivals = found
+        elif found:
+            chosen[role] = found[0]
+    return ChannelChoice(chosen.get("sound"), chosen.get("bend"), tuple(rivals), snores)
+
+
+def choice_warnings(recording: Recording, choice: ChannelChoice) -> Iterator[str]:
+    """Warn of a snore channel, taken or passed over, and of a coarse raw belt."""
+    if choice.snores is not None:
+        yield snores_passed_over(recording, choice.snores)
+    if choice.sound is not None and _is_snore_channel(recording, choice.sound):
+        yield (
+            f"The sound is the snore channel {recording.channels[choice.sound].name!r}. If it "
+            "carries only snores, quiet breathing between them counts as apneas, and the RDI is "
+            "too high. Compare the result with that of --sound none."
+        )
+    if choice.bend is not None:
+        chest = recording.channels[choice.bend]
+        is_raw = labels.is_raw_belt(labels.spoken_label(chest))
+        if is_raw and 0 < (steps := movement_steps(recording, choice.bend)) < _FEW_STEPS:
+            yield (
+                f"The breaths in {chest.name!r} span only about {steps:.0f} digital steps, so "
+                "events may be missed. If the PSG has a processed chest belt, use that."
+            )
+
+
+def snores_passed_over(recording: Recording, index: int) -> str:
+    """Say why a snore channel is not the sound, and how to make it that."""
+    return (
+        f"Channel {index + 1}, {recording.channels[index].name!r}, is passed over as sound: a "
+        "snore channel carries only snores, so quiet breathing would count as apneas. If it does "
+        f"hold the sound of every breath, name it with --sound {index + 1}."
+    )
 
 
 def ask_for_bend(recording: Recording, choice: ChannelChoice) -> str:
@@ -137,12 +153,15 @@ def choose_bend(recording: Recording, request: str | int | None) -> int:
 
 
 def choose_spo2(recording: Recording, request: str | int | None) -> int:
-    """The oximeter's channel: as asked, or the only one that is labelled so."""
-    labelled = [i for i, c in enumerate(recording.channels) if names_spo2(c.label or c.name)]
+    """The oximeter's channel: as asked, or the one that is most surely labelled so.
+
+    A lone channel needs no label, if its values are those of a saturation.
+    """
+    labelled = _labelled_spo2(recording)
     if request is None and len(labelled) == 1:
         return labelled[0]
-    if request is None and len(recording.channels) == 1:
-        request = 1
+    if request is None and len(recording.channels) == 1 and holds_saturation(recording, 0):
+        return 0
     if request is None or (index := _requested(recording, "spo2", request)) is None:
         raise ChestspotError(
             f"{recording.path} has {'more than one' if labelled else 'no'} channel labelled SpO2. "
@@ -153,13 +172,14 @@ def choose_spo2(recording: Recording, request: str | int | None) -> int:
 
 def find_psg_channels(recording: Recording) -> PsgChannels:
     """Find a PSG's airflow, belts and SpO2 by their labels."""
-    names = {index: _words(channel) for index, channel in enumerate(recording.channels)}
-    free = [index for index, name in names.items() if not re.search(_NO_BREATHING, name)]
-    chest = _by_label(recording, "bend", free)
-    abdomen = [index for index in free if re.search(_ABDOMEN, names[index])][:1]
-    airflow = [index for index in free if re.search(_AIRFLOW, names[index])][:_MOST_AIRFLOWS]
-    oximeters = [i for i, c in enumerate(recording.channels) if names_spo2(c.label or c.name)]
-    spo2 = min(oximeters, key=lambda index: "o 2" not in names[index], default=None)
+    names = [labels.spoken_label(channel) for channel in recording.channels]
+    free = [index for index, name in enumerate(names) if labels.may_be_breathing(name)]
+    chests = _labelled_chest(recording, free)
+    chest = [_best_chest(recording, chests)] if chests else []
+    abdomens = [index for index in free if labels.names_abdomen(names[index])]
+    abdomen = sorted(abdomens, key=lambda index: labels.is_raw_belt(names[index]))[:1]
+    airflow = [index for index in free if labels.names_airflow(names[index])][:_MOST_AIRFLOWS]
+    spo2 = next(iter(_labelled_spo2(recording)), None)
     breathing = dict.fromkeys([*airflow, *chest, *abdomen])
     return PsgChannels(tuple(index for index in breathing if index != spo2), spo2)
 
@@ -171,11 +191,8 @@ def choose_shown(recording: Recording, requests: Sequence[str]) -> tuple[int, ..
 
 
 def names_spo2(label: str) -> bool:
-    spoken = "".join(words(label[:80]))
-    other = re.search("status|qual|remind|alarm|pleth|pulse(?!ox)|event|conf|signal", spoken)
-    return not other and bool(
-        re.search("s[pa]?o2|sp02|o(x[yi]|ssi)g|sat(ur|$)|sauerstoff|zuurstof|^o2", spoken)
-    )
+    """Tell whether a label may name the saturation."""
+    return labels.spo2_fit(label) > 0
 
 
 def list_channels(recording: Recording) -> str:
@@ -212,31 +229,44 @@ def _requested(recording: Recording, role: str, request: str | int) -> int | Non
     return matches[0]
 
 
-def _words(channel: Channel) -> str:
-    """What names the signal, without its unit. Empty for a name such as "Channel 2" or "ai0"."""
-    for name in (channel.label or channel.name, channel.group):
-        name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", name)
-        name = "".join(
-            c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
-        )
-        spoken = re.sub(r"[\W_]+", " ", name).strip().casefold()
-        if not all(re.fullmatch(_NO_LABEL, word) for word in spoken.split()):
-            if name == channel.group and not any(_named(spoken, role) for role in _LABELS):
-                break
-            return spoken
-    return ""
+def _is_snore_channel(recording: Recording, index: int) -> bool:
+    return labels.names_snores(labels.spoken_label(recording.channels[index]))
 
 
-def _named(spoken: str, role: str) -> int:
-    """How well a label fits a role; 0 if not at all."""
-    excluded = "|".join([_OTHER_SIGNALS, *(_LABELS["sound"] if role == "bend" else ())])
-    ranks = [-rank for rank, pattern in enumerate(_LABELS[role]) if re.search(pattern, spoken)]
-    return len(_LABELS[role]) + ranks[0] if ranks and not re.search(excluded, spoken) else 0
+def _labelled_sound(recording: Recording, free: list[int]) -> list[int]:
+    """List the channels that are labelled as sound, the best first and snore channels last."""
+    fits = {i: labels.role_fit(labels.spoken_label(recording.channels[i]), "sound") for i in free}
+    return sorted(filter(fits.get, free), key=lambda i: (_is_snore_channel(recording, i), -fits[i]))
 
 
-def _by_label(recording: Recording, role: str, free: list[int]) -> list[int]:
-    fits = {index: _named(_words(recording.channels[index]), role) for index in free}
-    return sorted(filter(fits.get, free), key=lambda index: -fits[index])[:1]
+def _labelled_chest(recording: Recording, free: list[int]) -> list[int]:
+    """List the channels that are labelled as the chest, the best label first.
+
+    What is derived from a belt is listed only where there is nothing else.
+    """
+    names = {index: labels.spoken_label(recording.channels[index]) for index in free}
+    chests = [index for index in free if labels.role_fit(names[index], "bend")]
+    belts = [index for index in chests if not labels.is_derived_from_belt(names[index])]
+    return sorted(belts or chests, key=lambda index: labels.belt_order(names[index]))
+
+
+def _best_chest(recording: Recording, named: list[int]) -> int:
+    """Take the first that is not coarse, flat or mere noise beside a clearly better one."""
+    if len(named) == 1:
+        return named[0]
+    steps = {index: movement_steps(recording, index) for index in named[:_SEARCHED_CHANNELS]}
+    enough = min(_FEW_STEPS, max(steps.values()) / _CLEARLY_FINER)
+    return next(index for index in steps if steps[index] >= enough)
+
+
+def _labelled_spo2(recording: Recording) -> list[int]:
+    """Where a label such as "O2" could be an EEG lead or a gas, the values decide."""
+    names = [channel.label or channel.name for channel in recording.channels]
+    return [
+        index
+        for index in labels.best_spo2(names)
+        if labels.spo2_fit(names[index]) > labels.ONLY_OXYGEN or holds_saturation(recording, index)
+    ]
 
 
 def _by_content(
@@ -244,10 +274,10 @@ def _by_content(
 ) -> list[int]:
     """The unlabelled channels that are as slow or as fast as the role; hiss comes last.
 
-    `kinds` keeps what was found for the other role.
+    A name such as "Resp" goes before none. `kinds` keeps what was found for the other role.
     """
-    names = {index: _words(recording.channels[index]) for index in free}
-    unlabelled = [i for i in free if role == "bend" and re.fullmatch(_BREATHING, names[i])]
+    names = {index: labels.spoken_label(recording.channels[index]) for index in free}
+    unlabelled = [i for i in free if role == "bend" and labels.names_breathing(names[i])]
     unlabelled = (unlabelled or [i for i in free if not names[i]])[:_SEARCHED_CHANNELS]
     kinds |= contents(recording, [index for index in unlabelled if index not in kinds])
     for wanted in (role, "rumble", "hiss") if role == "sound" else (role, "rumble"):

@@ -53,8 +53,8 @@ def open_night(
         )
     if bend_file:
         second = open_parts(bend_file, rate_hz)
-        own_sound = choose_channels(recording, sound=sound, bend="none").sound
-        choice = ChannelChoice(own_sound, len(recording.channels))
+        choice = choose_channels(recording, sound=sound, bend="none")
+        choice = replace(choice, bend=len(recording.channels))
         recording = add_channel(recording, second, choose_bend(second, bend), bend_offset_s)
     else:
         choice = choose_channels(recording, sound=sound, bend=bend)

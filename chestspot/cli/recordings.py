@@ -200,6 +200,7 @@ def analyze(
 
 def info(files: FilesArgument, rate: RateOption = None, as_json: JsonFlag = False) -> None:
     """List a recording's channels and their roles."""
+    from acquisition.night.channels import choice_warnings
     from acquisition.night.description import describe
     from acquisition.night.opening import open_night
 
@@ -219,7 +220,7 @@ def info(files: FilesArgument, rate: RateOption = None, as_json: JsonFlag = Fals
             for channel in described["channels"]
         ]
         print_table([("No.", "Channel", "Rate", "Role"), *rows])
-    warn(recording.warnings)
+    warn([*recording.warnings, *choice_warnings(recording, choice)])
     if choice.sound is None and choice.bend is None:
         warn(["No channel is recognised. To analyse this file, name one with --sound or --bend."])
 

@@ -24,8 +24,10 @@ Channel = str | int | None
 def open_sound(
     path: FilePath, request: Channel, rate_hz: float | None = None, progress: Progress = None
 ) -> Sound:
+    """Open a recording's sound. No index is made of it, so a snore channel will do."""
     recording = open_recording(path)
-    index = choose_channels(recording, sound=request, bend="none").sound
+    choice = choose_channels(recording, sound=request, bend="none")
+    index = choice.snores if choice.sound is None else choice.sound
     if index is None:
         raise ChestspotError(
             f"{recording.path} has no channel that is recognised as sound at 400 Hz or more. It "

@@ -7,7 +7,13 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from acquisition.errors import ChestspotError
-from acquisition.night.channels import ChannelChoice, choose_spo2, list_channels
+from acquisition.night.channels import (
+    ChannelChoice,
+    choice_warnings,
+    choose_spo2,
+    list_channels,
+    snores_passed_over,
+)
 from acquisition.night.fingerprint import fingerprint, has_fingerprint
 from acquisition.night.opening import open_night
 from acquisition.recording import Marker, Recording
@@ -140,7 +146,7 @@ class NightInputs:
     window: Window
     markers: list[Marker]
     warnings: tuple[str, ...]
-    """Of the window."""
+    """Of the channels and of the window."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -224,6 +230,11 @@ def analyze_night(
     `opened` stands in for the recording that `files` names.
     """
     recording, choice = opened or files.open()
+    if choice.snores is not None and choice.bend is None:
+        raise ChestspotError(
+            f"{recording.path} has no chest channel and no breath sound. Name a chest channel with "
+            f"--bend or --bend-file. {snores_passed_over(recording, choice.snores)}"
+        )
     identity = fingerprint(recording)
     scoring = read_lab_files(files, options.vocabulary, recording.start)
     if scoring and recording.triggered:
@@ -243,7 +254,7 @@ def analyze_night(
         oximeter=oximeter,
         window=window,
         markers=markers,
-        warnings=tuple(warnings),
+        warnings=(*choice_warnings(recording, choice), *warnings),
     )
     return _analyzed(files, options, inputs)
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from acquisition.errors import ChestspotError
+from acquisition.night.opening import open_parts
+from acquisition.night.second_file import added_name
 from apnea.settings import settings_from_tables
 from chestspot.documents.summary import Summary
 from chestspot.results.excerpt import Signals
@@ -14,7 +16,7 @@ from chestspot.results.signals.derived import derive_again
 from chestspot.results.signals.edf import SIGNALS_EDF
 from chestspot.results.signals.signal import SignalSet
 from chestspot.results.timeline.file import TIMELINE
-from chestspot.results.timeline.identity import check_recording
+from chestspot.results.timeline.identity import check_recording, is_recording_of
 from chestspot.results.timeline.model import Timeline
 from chestspot.review.loading import holds_results, load_analysis
 from chestspot.review.study import load_study
@@ -124,9 +126,25 @@ def _last_recipe(opened: Opened) -> Recipe:
 
 
 def _opened(folder: Path, summary: Summary, timeline: Timeline, files: NightFiles) -> Opened:
+    if files.bend_files and files.bend is None:
+        files = replace(files, bend=_analysed_chest(summary, timeline, files))
     signals = Signals(*files.open())
     check_recording(timeline, signals.recording)
     return Opened(folder, summary, replace(timeline, files=files), signals)
+
+
+def _analysed_chest(summary: Summary, timeline: Timeline, files: NightFiles) -> int | None:
+    """Find the number of the second file's channel that was analysed; None leaves it to the choice.
+
+    A folder keeps only its name, and an earlier release may have chosen otherwise. Of channels
+    with the same name, those took the first.
+    """
+    second = open_parts(files.bend_files, files.rate_hz)
+    used = {x["name"] for x in summary["recording"]["channels"] if x["role"] == "bend"}
+    named = [index for index in range(len(second.channels)) if added_name(second, index) in used]
+    if not named or (len(named) > 1 and is_recording_of(timeline, files.open()[0])):
+        return None
+    return named[0] + 1
 
 
 def _relocated(files: NightFiles, places: list[Path]) -> NightFiles:
