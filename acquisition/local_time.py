@@ -1,4 +1,4 @@
-"""Local clock times: from UTC, and across a change of summer time.
+"""Local clock times: from UTC, across a change of summer time, and without a true date.
 
 Most files give a local time without its zone, and not every device follows summer time. So a
 change is only a possibility, which the caller tests against the times that it has.
@@ -22,6 +22,11 @@ _ZONES = (
 """One for each of the common rules, for a file that was recorded in another zone than this PC's."""
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _STEP = timedelta(minutes=30)
+_DAY_S = 24 * HOUR_S
+_LAST_PLACEHOLDER_YEAR = 2001
+"""Anonymisers write the first of January: EDF+ prescribes 1985, and others use 2000 or 2001."""
+_NO_MIX_UP = timedelta(days=3653)
+"""Files that are dated ten years apart were not mixed up; one date is false. Chosen by hand."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,23 @@ def from_unix(seconds: float) -> tuple[datetime | None, datetime | None]:
         if 1980 <= moment.year < YEARS.stop:
             return moment.astimezone().replace(tzinfo=None), moment
     return None, None
+
+
+def by_time_of_day(difference_s: float, near_s: float) -> tuple[float, int]:
+    """Take whole days off the time between two starts, until it is nearest to `near_s`.
+
+    Returns the seconds that are left, and those days.
+    """
+    days = round((difference_s - near_s) / _DAY_S)
+    return difference_s - days * _DAY_S, days
+
+
+def is_anonymised(first: datetime, second: datetime) -> bool:
+    """Tell whether either of two starts has a false date, so that the dates cannot be compared."""
+    return abs(first - second) > _NO_MIX_UP or any(
+        (start.month, start.day) == (1, 1) and start.year <= _LAST_PLACEHOLDER_YEAR
+        for start in (first, second)
+    )
 
 
 def clock_changes(first: datetime, last: datetime) -> list[ClockChange]:

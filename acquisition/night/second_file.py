@@ -6,6 +6,7 @@ from acquisition.errors import ChestspotError
 from acquisition.formats.joined import JoinedRecording, Piece
 from acquisition.formats.stored import StoredRecording
 from acquisition.local_time import clock_changes
+from acquisition.night.anonymised import Dated, without_dates
 from acquisition.night.parts import named_warnings
 from acquisition.recording import Channel
 
@@ -20,6 +21,11 @@ def add_channel(
     `offset_s` is how long after `main` the second file starts; None takes the start times.
     """
     warnings, name = named_warnings(second), second.path.name
+    if offset_s is None and main.start and second.start:
+        dated = Dated(name, second.start, second.duration_s)
+        if found := without_dates(main, dated, "--bend-offset"):
+            offset_s = found.later_s
+            warnings.append(found.warning)
     if offset_s is None and (offset_s := _between_starts_s(main, second)) is None:
         offset_s = 0.0
         warnings.append(
@@ -38,10 +44,13 @@ def add_channel(
             f"{name} covers {shared_s / 60:.0f} of the recording's {main.duration_s / 60:.0f} min. "
             "The rest has no chest channel."
         )
-    channel, count = second.channels[index], len(main.channels)
+    added, count = (
+        Channel(added_name(second, index), second.channels[index].rate_hz),
+        len(main.channels),
+    )
     return JoinedRecording(
         path=main.path,
-        channels=(*main.channels, Channel(f"{channel.name} in {name}", channel.rate_hz)),
+        channels=(*main.channels, added),
         duration_s=main.duration_s,
         start=main.start,
         start_utc=main.start_utc,
@@ -55,6 +64,11 @@ def add_channel(
             Piece(second, offset_s, {count: index}),
         ),
     )
+
+
+def added_name(second: StoredRecording, index: int) -> str:
+    """Name a second file's channel as the recording lists it."""
+    return f"{second.channels[index].name} in {second.path.name}"
 
 
 def _between_starts_s(main: StoredRecording, second: StoredRecording) -> float | None:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
+from acquisition.local_time import by_time_of_day
+
 DAY_S = 86400
 _ANY_DAY = date(2000, 1, 1)
 
@@ -30,5 +32,5 @@ class Start:
         No days are left over unless both dates are known.
         """
         difference_s = (self.moment - other.moment).total_seconds()
-        days = round((difference_s - near_s) / DAY_S)
-        return difference_s - days * DAY_S, days if self.dated and other.dated else 0
+        seconds, days = by_time_of_day(difference_s, near_s)
+        return seconds, days if self.dated and other.dated else 0

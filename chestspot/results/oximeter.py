@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from acquisition.night.anonymised import Dated, without_dates
 from acquisition.recording import Recording
 from apnea.analysis import Analysis
 from apnea.oximeter.check import OximeterTraces
@@ -37,6 +38,8 @@ class Oximeter:
     clock: str
     """What placed them: `recording` for one of its channels, `given`, `own` for the start time of
     the oximeter's table, `psg` for that of a PSG's file, or `assumed` where none is known."""
+    warning: str | None = None
+    """That the dates were ignored."""
 
     def traces(self, duration_s: float) -> OximeterTraces:
         """Put the readings on the clock of a recording of this length."""
@@ -48,10 +51,15 @@ def place_oximeter(readings: Readings, recording: Recording, first_s: float | No
     """Place the readings of a separate file: at `first_s`, or else by the start times."""
     if first_s is not None:
         return Oximeter(readings, first_s, "given")
+    clock = "psg" if readings.of_recorder else "own"
+    if readings.start and readings.start.dated:
+        dated = Dated(readings.source, readings.start.moment, len(readings.percent))
+        if found := without_dates(recording, dated, "--spo2-offset"):
+            return Oximeter(readings, found.later_s, clock, found.warning)
     first_s = readings.first_s(recording.start, recording.duration_s)
     if first_s is None:
         return Oximeter(readings, 0.0, "assumed")
-    return Oximeter(readings, first_s, "psg" if readings.of_recorder else "own")
+    return Oximeter(readings, first_s, clock)
 
 
 def oximeter_warnings(oximeter: Oximeter, analysis: Analysis) -> Iterator[str]:
@@ -65,6 +73,8 @@ def oximeter_warnings(oximeter: Oximeter, analysis: Analysis) -> Iterator[str]:
             f"The oximeter is not used, because {check.reason}. Its figures are shown, but the RDI "
             f"and the screening result come from the chest sensor alone. {_REMEDIES[check.status]}"
         )
+    if oximeter.warning:
+        yield oximeter.warning
     if oximeter.clock == "assumed":
         yield (
             f"A start time is unknown, so the recording and {oximeter.readings.source} are taken "

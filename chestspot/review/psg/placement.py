@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime, time
 
 from acquisition.errors import ChestspotError
+from acquisition.formats.joined import JoinedRecording
 from acquisition.recording import Recording
 from apnea.psg.clock import DAY_S, Start
 from apnea.psg.clock_fit import LARGEST_CLOCK_ERROR_S
@@ -62,8 +63,9 @@ def _placement(psg: Recording, opened: Opened, later_s: float | None) -> Placeme
         (timeline.start - psg.start).total_seconds() if timeline.start and psg.start else None
     )
     if any(psg.path.samefile(path) for path in files.bend_files[:1]):
-        given_s = files.bend_offset_s
-        shift_s = (by_starts_s or 0.0) if given_s is None else -given_s
+        recording = opened.signals.recording
+        assert isinstance(recording, JoinedRecording)
+        shift_s = -recording.pieces[-1].onset_s
         return Placement(shift_s=shift_s, how="is placed like the chest channel that it gave")
     lab = opened.summary.get("psg")
     if lab and (placement := _like_its_scoring(psg, lab, by_starts_s)):
