@@ -21,11 +21,17 @@ LARGEST_HEADER_MB = 1
 """Of a WFDB header, a settings file or a vocabulary."""
 LARGEST_MODEL_MB = 10
 LARGEST_SCORING_MB = 100
+LARGEST_OXIMETER_TABLE_MB = 100
+"""A ring's night takes 0.3 MB, and a night with a plethysmogram at 75 Hz about 60 MB."""
 LONGEST_SCORING_S = 14 * DAY_S
 MOST_ROWS = 300_000
-"""Of a scoring or a cohort table, and the annotations of an EDF+ file."""
+"""Of a scoring, a cohort's or an oximeter's table, and the annotations of an EDF+ file."""
 MOST_CELLS = 3_000_000
 """Of such a table, or the tags and attributes of an XML file. Each takes memory of its own."""
+
+
+class TableTooLargeError(ChestspotError):
+    """A table has too many rows or cells. A caller may know a better remedy."""
 
 
 def check_channels(path: Path, count: int) -> None:
@@ -72,7 +78,7 @@ def check_missing(path: Path, duration_s: float, held_s: float) -> None:
 def check_rows(path: Path, count: int, *, cells: int = 0) -> None:
     if count > MOST_ROWS or cells > MOST_CELLS:
         most = f"{MOST_ROWS} rows" if count > MOST_ROWS else f"{MOST_CELLS} cells or tags"
-        raise ChestspotError(
+        raise TableTooLargeError(
             f"{path} has over {most}, which is the limit for a list of events, stages or nights. "
             "Check the name, or export only the respiratory events and the stages."
         )

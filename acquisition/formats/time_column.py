@@ -18,6 +18,8 @@ from acquisition.text.numbers import UNITS_S
 from acquisition.text.tables import words
 
 _TIME = re.compile("t|times?|time ?stamps?|date ?time|zeit|uhrzeit|zeitstempel|temps|heure|tiempo")
+_HEADING_PARTS = re.compile(r"(?:[:|]| - )(?![^(\[]*[)\]])|(?<=[)\]]) ")
+"""A separator outside brackets, or the space after a unit."""
 _BESIDE = {"elapsed", "relative", "rel", "abs", "absolute", "unix", "epoch", "utc", "local", "in"}
 _CLOCK_FORMAT = {"hh", "mm", "ss", "mmm", "fff", "sss", "xxx"}
 _FIRST_DAY = date(1970, 1, 1).toordinal()
@@ -40,6 +42,20 @@ def time_unit_s(heading: str) -> float | None:
     alone = not name and ("elapsed" in words(heading[:80]) or len("".join(units)) > 1)
     alone &= not heading.startswith("HRs")  # heart rates
     return (UNITS_S[units[0]] if units else 0.0) if _TIME.fullmatch(name) or alone else None
+
+
+def wrapped_time_unit_s(heading: str) -> float | None:
+    """As `time_unit_s`, with other words around the time: "Run 1: Time (s)", "Time - Plot 0".
+
+    "Transit time (ms)" passes too, so the caller must see that the column rises.
+    """
+    for part in (heading[:160], *_HEADING_PARTS.split(heading[:160])):
+        said = words(part)
+        for first, word in enumerate(said):
+            starts_name = first == 0 or _TIME.fullmatch(word)
+            if starts_name and (unit_s := time_unit_s(" ".join(said[first:]))) is not None:
+                return unit_s
+    return None
 
 
 def clock_s(cell: str) -> float:

@@ -11,6 +11,7 @@ import hashlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from functools import cached_property
 from itertools import pairwise
 
@@ -58,6 +59,10 @@ def _by_file(recording: Recording) -> list["_Channels"]:
     return [_Channels(recording, indices) for indices in groups if indices]
 
 
+def _opening(start: datetime | None) -> str:
+    return f"{_VERSION} {_short_digest(str(start).encode())}"
+
+
 def _short_digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:8]
 
@@ -79,7 +84,7 @@ class _Channels:
 
     @property
     def opening(self) -> str:
-        return f"{_VERSION} {_short_digest(str(self.recording.start).encode())}"
+        return _opening(self.recording.start)
 
     def fingerprint(self) -> str:
         first = self.first_change(0, self.size) or 0
@@ -89,7 +94,8 @@ class _Channels:
         return " ".join([self.opening, *(f"{at}:{x}" for at, x in probes.items() if x)])
 
     def match(self, text: str) -> bool:
-        if not text.startswith(self.opening):
+        # An earlier release may not have understood a start that is read today.
+        if not text.startswith((self.opening, _opening(None))):
             return False
         probes, shared = re.findall(r" (\d{1,15}):(\w+)", text)[: len(_SHARES)], 0
         if not probes:

@@ -14,11 +14,23 @@ _STAMP = re.compile(
     r"(?P<h>\d{1,3})(?::(?P<m>\d\d?)(?::(?P<s>\d\d?))?|\.(?P<dm>\d\d)\.(?P<ds>\d\d))"
     r"(?:[.,:](?P<f>\d+))? ?(?:(?P<half>[ap])\.? ?m\.?)? ?(?P<zone>z|utc|[+-]\d\d:?\d\d)?"
 )
-_TIME_FIRST = re.compile(r"(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?)[ ,]+([^:]+\d)")
+_TIME_FIRST = re.compile(r"(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]\.? ?m\b\.?)?)[ ,]+([^:]+\d)")
 _MONTHS = (
-    "jan", "feb fev", "mar mrz", "apr avr", "may mai", "jun juin",
-    "jul juil", "aug aou", "sep", "oct okt", "nov", "dec dez",
-)  # fmt: skip
+    "january januari janner janvier enero janeiro gennaio ianuarie stycznia",
+    "february februari februarie feber fevrier febrero fevereiro febbraio lutego",
+    "march marz maerz mrz mars marts marzo marco maart mrt martie marca marcius",
+    "april avril abril aprile aprilie kwietnia aprilis",
+    "may mai mayo maio maggio mei maja majus",
+    "june juin junio junho giugno iunie czerwca junius",
+    "july juillet julio julho luglio iulie lipca julius",
+    "august augusti augustus aout agosto sierpnia augusztus",
+    "september septembre septiembre setiembre setembro settembre septembrie wrzesnia szeptember",
+    "october oktober octobre octubre outubro ottobre octombrie pazdziernika",
+    "november novembre noviembre novembro noiembrie listopada",
+    "december dezember desember decembre diciembre dezembro dicembre decembrie grudnia",
+)
+"""In English, German, French, Spanish, Portuguese, Italian, Dutch, Danish, Norwegian, Swedish,
+Romanian, Polish and Hungarian, without accents. A name may be cut short, down to three letters."""
 
 
 @dataclass(frozen=True)
@@ -74,19 +86,33 @@ def parse_stamp(text: str) -> Stamp | None:
     )
 
 
+def unknown_month(text: str) -> str | None:
+    """Find the word that stands where a date has its month, and is no month that we know."""
+    without_time = re.sub(r"(?i)\d+:[\d:.]+( ?[ap]\.? ?m\b)?", " ", text[:80])
+    names = re.findall(r"[^\W\d_]{3,}", without_time)
+    if names and len(re.findall(r"\d+", without_time)) == 2 and not any(map(_month, words(text))):
+        return str(names[-1])
+    return None
+
+
+def _month(word: str) -> int | None:
+    months = [
+        number
+        for number, names in enumerate(_MONTHS, start=1)
+        if len(word) >= 3 and f" {word}" in f" {names}"
+    ]
+    return months[0] if len(months) == 1 else None
+
+
 @lru_cache(maxsize=64)
 def parse_date(text: str) -> dict[str, date]:
     """The date under each order that fits. Only slashes and dashes leave the order open."""
     parts = words(text[:80])
     numbers = [part for part in parts if part.isdecimal()]
-    named = [
-        number
-        for number, starts in enumerate(_MONTHS, start=1)
-        if any(part.startswith(tuple(starts.split())) for part in parts[-3:])
-    ]
+    named = [month for month in map(_month, parts[-3:]) if month]
     if len(numbers) == 2 and named:
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        orders = dict.fromkeys(("dmy", "mdy"), (year, str(named[0]), day))
+        orders = dict.fromkeys(("dmy", "mdy"), (year, str(named[-1]), day))
     elif len(numbers) != 3:
         return {}
     elif len(numbers[0]) == 4:

@@ -2,39 +2,43 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
+from acquisition import limits
 from acquisition.errors import ChestspotError
 from acquisition.formats.by_content import open_recording
 from acquisition.formats.calibration import Calibration, read_calibration
-from acquisition.limits import LARGEST_SCORING_MB, LONGEST_SCORING_S
-from acquisition.local_time import from_unix
-from acquisition.night.channels import choose_spo2, names_spo2
+from acquisition.formats.edf.header import is_edf
+from acquisition.night.channel_labels import ONLY_OXYGEN, best_spo2, spo2_fit
+from acquisition.night.channels import choose_spo2
 from acquisition.recording import Floats, Recording
-from acquisition.text.dates import Stamp, parse_date, parse_stamp
-from acquisition.text.decoding import printable, read_start, read_whole
-from acquisition.text.numbers import UNITS_S, Numbers, readings_of, split_number
-from acquisition.text.preamble import Preamble
+from acquisition.text.decoding import read_start, unicode_form
+from acquisition.text.headings import without_prefix
 from acquisition.text.tables import Row, Table, find_tables, is_workbook, words
 from apnea.oximeter.check import OximeterTraces
-from apnea.psg.clock import DAY_S, Start
-from apnea.psg.formats.stamps import place, start_of
+from apnea.psg.clock import Start
+from apnea.psg.oximeter_times import clock_columns, named_times, number_in, read_times, time_columns
 from cardiorespiratory.numerics.series import known_quantile
 
-_TIME = re.compile(r"time|zeit|heure|hora|clock|date|datum|fecha|elapsed|^(t|t ?s|sec\w*)$")
 _PULSE = re.compile(r"puls|pouls|polso|heart ?rate|herzfreq|\b(pr|hr|bpm)\b")
 _NO_PULSE = re.compile(r"pleth|wave|remind|alarm|status|qual|event|transit|ox|o2|o 2|variab")
 _PULSE_RANGE_BPM = 25, 250  # oximeters write 0, 255 or 511 for no reading
 _MOST_PULSE_STEP_BPM = 5  # in the median second; a pulse wave jumps by far more
-_SPREADSHEET_DAY_0 = datetime(1899, 12, 30)
 _LONGEST_HOLD_S = 10
 _ADJACENT_SHARE = 0.7  # of the readings; fewer follow each other beside a faster column
 _CLIPS = (50, 99)  # an oximeter may rightly lie at its range with no reading, and at 100%
 _MOST_CLIPPED = 0.01
+_PROBED_ROWS = 2000
+_HEAD_BYTES = 2**18
+_SMALL_BYTES = 2 * 10**6
+"""Of a larger text file, the head decides whether the rest is read."""
+_WAVE_HZ = 10, 1000
+"""A table with so many rows a second holds a plethysmogram. Without one, oximeters give 1 to 4."""
 
 
 @dataclass(frozen=True)
@@ -59,10 +63,12 @@ class Readings:
     def placed(self, first_s: float, duration_s: float, *, is_own_channel: bool) -> OximeterTraces:
         """Give a reading for each second of the recording."""
         if not -len(self.percent) < first_s < duration_s:
+            at = f" Its clock starts at {self.start.isoformat()}." if self.start else ""
             raise ChestspotError(
                 f"The recording and {self.source} share no time: the oximeter starts "
-                f"{abs(first_s):.0f} s {'later' if first_s > 0 else 'earlier'}. Check that they "
-                "are of one night, or give with --spo2-offset how many seconds later it starts."
+                f"{abs(first_s):.0f} s {'later' if first_s > 0 else 'earlier'}.{at} Check that "
+                "they are of one night, or give with --spo2-offset how many seconds later it "
+                "starts."
             )
         own = np.arange(np.ceil(round(duration_s, 6))).astype(np.intp) - round(first_s)
         inside = (own >= 0) & (own < len(self.percent))
@@ -134,25 +140,104 @@ def _refuse_clipped(values: Floats, calibration: Calibration, source: str) -> No
 
 
 def read_oximeter(path: Path, channel: str | int | None) -> Readings:
-    """A table with a column of times, or any recording."""
-    mark = read_start(path, 256, what="oximeter file")
-    is_text = any(end in mark for end in (b"\n", b"\r")) and not mark.startswith((b"RIFF", b"TDSm"))
-    if is_workbook(mark) or (is_text and path.stat().st_size < LARGEST_SCORING_MB * 10**6):
-        raw = read_whole(path, limit_mb=LARGEST_SCORING_MB, what="oximeter file")
-        if tables := _tables(raw, path, channel):
-            if len(tables) > 1:
-                raise ChestspotError(f"{path} has more than one such sheet. Save the one alone.")
-            return _table_readings(tables[0], channel)
+    """Read a table with a column of times, or any recording."""
+    head, size = read_start(path, _HEAD_BYTES, what="oximeter file"), path.stat().st_size
+    if not (is_workbook(head) or _is_text(head)):
+        return _recording_readings(path, channel)
+    first_rows = None
+    if size > _SMALL_BYTES and not is_workbook(head):
+        first_rows = next(iter(_tables(lines := _whole_lines(head), path, channel)), None)
+        if first_rows is None:  # a table of samples may name its columns in the lines above it
+            if not _mentions(lines, channel):
+                raise _no_header(path, channel)
+            return _text_recording_readings(path, channel)
+    try:
+        tables = _tables(_whole_table(path, size), path, channel)
+    except limits.TableTooLargeError:
+        if first_rows and (readings := _wave_readings(first_rows, size / len(head), channel)):
+            return readings
+        raise _too_large(path, size) from None
+    if len(tables) > 1:
+        raise ChestspotError(f"{path} has more than one such sheet. Save the one alone.")
+    if tables:
+        return _table_readings(tables[0], channel)
+    return _text_recording_readings(path, channel)
+
+
+def _text_recording_readings(path: Path, channel: str | int | None) -> Readings:
+    """Read a text file without an oximeter's header: a table of samples, or a WFDB header."""
     try:
         recording = open_recording(path)
     except ChestspotError:
-        if not (is_text or is_workbook(mark)):
-            raise
-        raise ChestspotError(
-            f"{path} has no header with a column of times and one named {channel or 'SpO2'}. Name "
-            "them Time and SpO2, or give the column's name with --spo2."
-        ) from None
+        raise _no_header(path, channel) from None
     return channel_readings(recording, choose_spo2(recording, channel))
+
+
+def _recording_readings(path: Path, channel: str | int | None) -> Readings:
+    recording = open_recording(path)
+    return channel_readings(recording, choose_spo2(recording, channel))
+
+
+def _is_text(head: bytes) -> bool:
+    """A recording's first bytes may hold a line end by chance, but soon have control codes too."""
+    if is_edf(head):
+        return False
+    first = head[:4096].decode(unicode_form(head), "ignore")
+    return bool(re.search(r"[\r\n]", first)) and not re.search(r"[\x01-\x08]", first)
+
+
+def _whole_lines(head: bytes) -> bytes:
+    """Cut the head of a text file back to its last line end."""
+    if (encoding := unicode_form(head)) != "utf-8":
+        head = head.decode(encoding, "ignore").encode()
+    return head[: max(head.rfind(b"\n"), head.rfind(b"\r")) + 1]
+
+
+def _mentions(lines: bytes, channel: str | int | None) -> bool:
+    """Tell whether the first lines hold the name of the saturation. A number needs no name."""
+    text, asked = lines.decode(errors="replace"), str(channel).strip().casefold()
+    if channel is not None:
+        return asked.isdecimal() or asked in text.casefold()
+    names = set(re.findall(r'[^\W\d][^\t\r\n,;|:="]*', text))
+    return any(spo2_fit(name) > ONLY_OXYGEN for name in names)
+
+
+def _whole_table(path: Path, size: int) -> bytes:
+    if size > limits.LARGEST_OXIMETER_TABLE_MB * 10**6:
+        raise limits.TableTooLargeError
+    return read_start(path, size, what="oximeter file")
+
+
+def _wave_readings(first_rows: Table, heads: float, channel: str | int | None) -> Readings | None:
+    """Read a long table that holds a plethysmogram as a recording, in blocks. None for another.
+
+    The file is `heads` times as long as its first rows.
+    """
+    with suppress(ChestspotError):
+        columns = time_columns(first_rows)
+        if rows := [row for row in first_rows.rows if re.search(r"\d", row[columns[0]])]:
+            start, times_s = read_times(first_rows, rows, columns)
+            span_s = float(np.ptp(times_s))
+            is_wave = _WAVE_HZ[0] * span_s <= len(rows) <= _WAVE_HZ[1] * span_s
+            if is_wave and span_s * heads <= limits.LONGEST_RECORDING_S:
+                readings = _recording_readings(first_rows.path, channel)
+                return replace(readings, start=readings.start or start, of_recorder=False)
+    return None
+
+
+def _too_large(path: Path, size: int) -> ChestspotError:
+    return ChestspotError(
+        f"{path} is too large for an oximeter's table: it has {size / 1e6:.0f} MB, and the limit "
+        f"is {limits.LARGEST_OXIMETER_TABLE_MB} MB, {limits.MOST_ROWS} rows or {limits.MOST_CELLS} "
+        "cells. Export one night, with a row a second and only the time, the SpO2 and the pulse."
+    )
+
+
+def _no_header(path: Path, channel: str | int | None) -> ChestspotError:
+    return ChestspotError(
+        f"{path} has no header with a column of times and one named {channel or 'SpO2'}. Check "
+        "that it is the oximeter's file. Name them Time and SpO2, or give the column with --spo2."
+    )
 
 
 def _in_percent(values: Floats) -> Floats:
@@ -165,39 +250,40 @@ def _tables(raw: bytes, path: Path, channel: str | int | None) -> list[Table]:
     """Where no heading names the times, as in another language, the first rows show them."""
 
     def is_header(row: Row) -> bool:
-        return bool(row.cells[1:] and _saturations(row, channel)) and not _clocks(row)
+        return bool(row.cells[1:] and _saturations(row, channel)) and not clock_columns(row)
 
-    return find_tables(raw, path, lambda row: is_header(row) and bool(_named_times(row))) or [
-        table for table in find_tables(raw, path, is_header) if any(map(_clocks, table.rows[:2]))
+    tables = find_tables(raw, path, lambda row: is_header(row) and bool(named_times(row))) or [
+        table
+        for table in find_tables(raw, path, is_header)
+        if any(map(clock_columns, table.rows[:2]))
     ]
+    return [table for table in tables if channel is not None or not _is_eeg_lead(table)]
+
+
+def _is_eeg_lead(table: Table) -> bool:
+    """A column that is only called O2 is no saturation if it has negative values."""
+    column = _saturations(table.header, None)[0]
+    if spo2_fit(without_prefix(table.header.cells)[column]) != ONLY_OXYGEN:
+        return False
+    # An oximeter may write -1 for no reading.
+    return any((number_in(row[column]) or 0) < -1 for row in table.rows[:_PROBED_ROWS])
 
 
 def _saturations(header: Row, channel: str | int | None) -> list[int]:
+    bare = without_prefix(header.cells)
+    if channel is None:
+        return best_spo2(bare) or best_spo2(list(header.cells))
     asked = str(channel).strip().casefold()
     return [
         column
-        for column, cell in enumerate(header.cells)
-        if (names_spo2(cell) if channel is None else asked in (cell.casefold(), str(column + 1)))
+        for column, names in enumerate(zip(header.cells, bare, strict=True))
+        if asked in (*map(str.casefold, names), str(column + 1))
     ]
-
-
-def _named_times(header: Row) -> list[int]:
-    return [
-        column
-        for column, cell in enumerate(header.cells)
-        if _TIME.search(" ".join(words(cell[:80]))) and not names_spo2(cell)
-    ]
-
-
-def _clocks(row: Row) -> list[int]:
-    """The columns with a time of day, and those with a date beside it."""
-    times = [column for column, cell in enumerate(row.cells) if parse_stamp(cell)]
-    return times and [c for c, cell in enumerate(row.cells) if c in times or parse_date(cell)]
 
 
 def _table_readings(table: Table, channel: str | int | None) -> Readings:
     column, *others = _saturations(table.header, channel)
-    time_columns = _named_times(table.header) or next(filter(None, map(_clocks, table.rows)))
+    timing = time_columns(table)
     if others:
         names = ", ".join(map(table.heading, (column, *others)))
         raise ChestspotError(f"{table.path} has the columns {names}. Choose one with --spo2.")
@@ -208,9 +294,9 @@ def _table_readings(table: Table, channel: str | int | None) -> Readings:
         and len("".join(rows[-1].cells)) < len("".join(rows[-2].cells))
     ):
         rows = rows[:-1]  # it may be cut off
-    while rows and any(re.fullmatch(r"\D+", rows[-1][c]) for c in time_columns):
+    while rows and any(re.fullmatch(r"\D+", rows[-1][c]) for c in timing):
         rows = rows[:-1]  # a total or a mean
-    cells = [(row, _value(row[column])) for row in rows]
+    cells = [(row, number_in(row[column])) for row in rows]
     read = [(row, value) for row, value in cells if value is not None]
     if not read:
         raise ChestspotError(
@@ -219,7 +305,7 @@ def _table_readings(table: Table, channel: str | int | None) -> Readings:
     # An empty cell means that the probe was off, unless other columns have a higher rate.
     apart = np.diff([number for number, (_, value) in enumerate(cells) if value is not None])
     if (apart == 1).sum() > _ADJACENT_SHARE * len(apart):
-        timed = [c for c in time_columns if re.search(r"\d", read[0][0][c])]
+        timed = [c for c in timing if re.search(r"\d", read[0][0][c])]
         read = [
             (row, np.nan if value is None else value)
             for row, value in cells
@@ -227,9 +313,7 @@ def _table_readings(table: Table, channel: str | int | None) -> Readings:
         ]
     for row, _ in read:
         table.refuse_extra_cells(row)
-    start, times_s = _times(table, [row for row, _ in read], time_columns)
-    stated = Preamble(["\t".join(row.cells).strip() for row in table.above]).start(named=True)
-    start = start or (start_of(stated) if stated else None)
+    start, times_s = read_times(table, [row for row, _ in read], timing)
     order = np.argsort(times_s, kind="stable")
     times_s, values = times_s[order], np.array([value for _, value in read])[order]
     steps_s = np.diff(np.unique(times_s))
@@ -244,86 +328,10 @@ def _table_readings(table: Table, channel: str | int | None) -> Readings:
     percent = _in_percent(np.where(held, values[last], np.nan))
 
     def pulse_in(other: int) -> Floats:
-        bpm = np.array([_value(row[other]) for row, _ in read], float)
+        bpm = np.array([number_in(row[other]) for row, _ in read], float)
         return np.where(held, bpm[order][last], np.nan)
 
-    pulse_bpm = _first_pulse(map(pulse_in, _named_pulses(table.header.cells, but=column)))
+    pulse_bpm = _first_pulse(
+        map(pulse_in, _named_pulses(without_prefix(table.header.cells), but=column))
+    )
     return Readings(percent, start, table.path.name, of_recorder=False, pulse_bpm=pulse_bpm)
-
-
-def _value(cell: str) -> float | None:
-    split = split_number(cell.rstrip("% \N{NO-BREAK SPACE}"))
-    return min(readings_of(split[0]).values(), default=None) if split else None
-
-
-def _times(table: Table, rows: list[Row], columns: list[int]) -> tuple[Start | None, Floats]:
-    """By a clock, with any date beside it; else by seconds, from the start or since 1970."""
-    stamps = {column: parse_stamp(rows[0][column]) for column in columns}
-    # A spreadsheet gives a date alone the time of midnight.
-    clocks = [
-        c for c, x in stamps.items() if x and (x.seconds or rows[0][c] != rows[1 % len(rows)][c])
-    ]
-    if not clocks:
-        return _counted(
-            table, rows, next((c for c in columns if _value(rows[0][c]) is not None), columns[0])
-        )
-    clock = clocks[0]
-    dates = [c for c in columns if c != clock and parse_date(rows[0][c].partition("T0")[0])]
-
-    def stamp(row: Row) -> Stamp:
-        alone = parse_stamp(row[clock])
-        if alone and dates and not alone.days:
-            alone = parse_stamp(f"{row[dates[0]].partition('T0')[0]} {row[clock]}")
-        if alone is None:
-            shown = printable(" ".join(row[c] for c in (*dates[:1], clock)))
-            raise table.error(row, f"{shown!r} is no time. Write it like 2025-02-14 23:05:09.")
-        return alone
-
-    parsed = list(map(stamp, rows))
-    if not parsed[0].days and parsed[0].seconds < 5 and not parsed[0].has_half:
-        return None, np.array([x.seconds for x in parsed]) % LONGEST_SCORING_S  # time that elapses
-    try:
-        placed = place(parsed)
-    except ChestspotError as error:
-        raise ChestspotError(f"{table.path}: {error}") from None
-    start = placed.start
-    if parsed[0].has_zone and parsed[0].zone_s == 0 and start.dated:
-        start = _on_this_clock(start.moment.replace(tzinfo=UTC).timestamp()) or start
-    return start, np.array(placed.onsets_s)
-
-
-def _counted(table: Table, rows: list[Row], column: int) -> tuple[Start | None, Floats]:
-    numbers = Numbers(table, {column: 1e13})
-    counts = np.array([numbers.read(row, column, {"": 1, "s": 1}, "12.5") for row in rows])
-    unit_s = next((UNITS_S[x] for x in words(table.header[column]) if x in UNITS_S), None)
-    if (
-        not unit_s
-        and 0 <= counts.min() <= counts.max() < 1e5
-        and 0 < np.ptp(counts) < 2e-4 * len(counts)
-    ):
-        # No oximeter is that fast: these are days, as a spreadsheet keeps its times.
-        days = counts + (counts < counts[0] - 0.5)
-        first = _SPREADSHEET_DAY_0 + timedelta(seconds=round(days[0] * DAY_S))
-        times_s = np.round((days - days[0]) * DAY_S, 1)
-        if 0 <= times_s.min() <= times_s.max() < LONGEST_SCORING_S and len(set(times_s)) > 1:
-            clock = Start(first) if days[0] > 1 else Start.at(None, round(days[0] * DAY_S))
-            return clock if days[0] else None, times_s
-    if len(counts) > 3 * len(set(counts)) and (np.diff(counts) < 0).sum() > 1:
-        raise ChestspotError(
-            f"{table.path}: column {table.heading(column)} starts again and again, so it is only "
-            "a part of the time. Give the whole in one column, such as 2025-02-14 23:05:09."
-        )
-    times_s = counts * (0.001 if counts[0] > 1e11 else unit_s or 1.0)
-    start = _on_this_clock(times_s.min()) if times_s.min() > 1e9 else None
-    times_s -= times_s.min() if start else 0
-    if not 0 <= times_s.min() <= times_s.max() < LONGEST_SCORING_S:
-        raise ChestspotError(
-            f"{table.path}: column {table.heading(column)} is not in seconds from the start. Give "
-            "those, or clock times such as 2025-02-14 23:05:09."
-        )
-    return start, times_s
-
-
-def _on_this_clock(unix_s: float) -> Start | None:
-    local, _ = from_unix(unix_s)
-    return Start(local) if local else None

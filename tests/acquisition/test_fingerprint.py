@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 
 import edfio
@@ -97,3 +98,8 @@ def test_the_computation_never_changes(tmp_path):
     assert fingerprint(opened(tmp_path / "a.wav", samples)).startswith(
         "v2 dc937b59 1:b6f5c412 3:bcdc2237 7:f91ab49d "
     )
+
+
+def test_a_start_that_was_not_read_before_keeps_the_recording(tmp_path):
+    recording = opened(write_edf(tmp_path / "a.edf", [("Bend", 10, noise(3200))]))
+    assert has_fingerprint(recording, fingerprint(replace(recording, start=None)))

@@ -215,3 +215,51 @@ def test_a_channel_is_not_lost_to_its_name(read):
     assert read("Signal ID: Effort\nSignal Type: Thorax\n" + rows("{t},{x}"))[1].bend == 0
     names = [x.name for x in read("time,Bend,HRs\n" + rows("{t},{x},{y}"))[0].channels]
     assert names == ["Bend", "HRs"]
+
+
+def logged(tmp_path, header, form="{t},{x}", **options):
+    """A minute at 10 Hz. `form` may use the time as t, as ms, and a signal x."""
+    values = np.sin(np.arange(600) / 7)
+    rows = [form.format(t=n / 10, ms=100 * n, x=f"{x:.3f}") for n, x in enumerate(values)]
+    (tmp_path / "x.csv").write_text("\n".join([header, *rows, ""]), "utf-8")
+    return open_night(tmp_path / "x.csv", **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ('"Latest: Time (s)","Latest: Chest (N)"', "{t},{x}"),
+        ("Data Set 1:Time(s),Data Set 1:Chest(N)", "{t},{x}"),
+        ("Run 1: Time (ms);Run 1: Channel 1", "{ms};{x}"),
+        ("Snore test 5 min: Time (s),Snore test 5 min: Chest", "{t},{x}"),
+        ("Time (s) Run #1,Chest (V) Run #1", "{t},{x}"),
+        ("Time - Plot 0\tAmplitude - Plot 0", "{t}\t{x}"),
+        ("logger.time_ms,logger.chest", "{ms},{x}"),
+        ("Chest,Device Timestamp [ms]", "{x},{ms}"),
+        ("Recording time,Chest\nms,V", "{ms},{x}"),
+        ("Latest: Seconds,Latest: Chest", "{t},{x}"),
+        ("Transit time (ms),Sample time (s),Chest", "{x},{t},{x}"),
+    ],
+)
+def test_a_time_heading_may_have_words_around_it(tmp_path, header, form):
+    recording, choice = logged(tmp_path, header, form)
+    chest = recording.channels[choice.bend]
+    assert (chest.rate_hz, recording.duration_s, recording.warnings) == (10, 60, ())
+    assert chest is recording.channels[-1]
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [("Transit time (ms),Chest", "{x},{x}"), ("Run 1: Time (ticks),Run 1: Chest", "{ms},{x}")],
+)
+def test_a_signal_or_an_unknown_unit_is_no_time(tmp_path, header, form):
+    with pytest.raises(ChestspotError, match="no time column"):
+        logged(tmp_path, header, form)
+
+
+def test_a_run_with_other_times_is_left_out(tmp_path):
+    header = "Run 1: Time (s),Run 1: Chest,Run 2: Time (s),Run 2: Chest"
+    assert len(logged(tmp_path, header, "{t},{x},{t},{x}")[0].channels) == 2
+    recording, _ = logged(tmp_path, header, "{t},{x},{ms},{x}", bend="Chest")
+    assert [channel.name for channel in recording.channels] == ["Run 1: Chest"]
+    assert "'Run 2: Time (s)' on have other times" in recording.warnings[0]

@@ -20,14 +20,17 @@ from acquisition.formats.samples.rows import (
     without_comments,
 )
 from acquisition.formats.stored import no_samples
-from acquisition.formats.time_column import clock_s, time_unit_s
+from acquisition.formats.time_column import clock_s, time_unit_s, wrapped_time_unit_s
 from acquisition.text.decoding import printable
+from acquisition.text.headings import without_prefix
 from acquisition.text.preamble import Preamble
 from acquisition.text.tables import words
 
 _SEPARATORS = "\t;|, "
 _SAMPLE_CELLS = 3000
 _HEADER_WITHIN_LINES = 400
+_RISING_SHARE = 0.9
+"""Of the steps of a time column. A signal falls about as often as it rises."""
 _COUNTERS = re.compile(r"|n|no|nr|i|idx|id|index|row|count(er)?|sample( (no|nr|number|index))?")
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|[mk\u00b5\u03bcun]?(s|v|volts?|pa|g|a|l|hz|ohms?|bar)(/\w+)?|sec(onds)?"
@@ -55,8 +58,12 @@ class Columns:
     """Of the channels, where the header has a row for them."""
 
 
-def find_columns(lines: Sequence[str], path: Path) -> Columns | None:
-    """None if the lines are no table of numbers."""
+def find_columns(lines: Sequence[str], path: Path, *, needs_time: bool = False) -> Columns | None:
+    """None if the lines are no table of numbers.
+
+    `needs_time` tells that nothing else gives the rate. The heading of the times may then have
+    other words around it.
+    """
     lines = [without_comments(x) if re.match(r"\W?\d", x) else x for x in lines]
     filled = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
     # The later half, because anything can stand above a table.
@@ -101,7 +108,20 @@ def find_columns(lines: Sequence[str], path: Path) -> Columns | None:
     for column, pair in zip(listed, stated, strict=False):
         if not header[column] or re.fullmatch(r"(?i)ch\w* ?\d+", header[column]):
             names[column], headings[column] = pair, pair[0]
-    times = [c for c in numeric if kinds[c] and time_unit_s(headings[c]) is not None]
+    units_s = {c: x for c in numeric if kinds[c] and (x := time_unit_s(headings[c])) is not None}
+    warnings: tuple[str, ...] = ()
+    if needs_time and (units_s := _wrapped_times(headings, rows, numeric, mark)):
+        own, *later = units_s
+        if (other := next((c for c in later if _differ(rows, own, c, mark)), None)) is not None:
+            numeric = [column for column in numeric if column < other]
+            warnings = (
+                f"The columns from {printable(header[other])!r} on have other times than those "
+                "before, and are left out. To use them, export them alone.",
+            )
+        for column in numeric:
+            label = without_prefix([header[own], header[column]])[1]
+            names[column] = names[column][0], label if label != header[column] else names[column][1]
+    times = list(units_s)
     clocks = [column for column, kind in enumerate(kinds) if kind == "clock"]
     counters = []
     for column in numeric[:2] if len(numeric) > 1 else ():
@@ -127,8 +147,30 @@ def find_columns(lines: Sequence[str], path: Path) -> Columns | None:
             (printable(names[c][0]) or f"ch{n}", printable(names[c][1]))
             for n, c in enumerate(channels, start=1)
         ),
-        1.0 if clocks else (time and time_unit_s(headings[time[0]])) or 0.0,
+        1.0 if clocks else (time and units_s.get(time[0])) or 0.0,
+        warnings=warnings,
         units=tuple(units[column].strip("()[] ") for column in channels),
+    )
+
+
+def _wrapped_times(
+    headings: Sequence[str], rows: Sequence[_Cells], numeric: Sequence[int], mark: str
+) -> dict[int, float]:
+    """Find the columns that rise and have a time within their heading, each with its unit."""
+    units_s: dict[int, float] = {}
+    for column in numeric:
+        if (unit_s := wrapped_time_unit_s(headings[column])) is not None:
+            steps = np.diff([cell_values(row[column]).get(mark, np.nan) for row in rows])
+            steps = steps[np.isfinite(steps)]
+            # A run that ended before these rows has no steps in them.
+            if (steps > 0).sum() > _RISING_SHARE * len(steps) or (units_s and not len(steps)):
+                units_s[column] = unit_s
+    return units_s
+
+
+def _differ(rows: Sequence[_Cells], first: int, second: int, mark: str) -> bool:
+    return any(
+        cell_values(row[first]).get(mark) != cell_values(row[second]).get(mark) for row in rows
     )
 
 

@@ -100,7 +100,12 @@ def open_table(path: Path, rate_hz: float | None) -> TableRecording | None:
         above = lines[: columns.first_line]
         blocks = Blocks(columns, above)
         if not (rate_hz or columns.dialect.timed or blocks.step_s > 0):
-            raise no_rate(path, "Delta_X" if columns.lead else "time column")
+            if columns.lead:
+                raise no_rate(path, "Delta_X")
+            columns = find_columns(lines, path, needs_time=True)
+            if not (columns and columns.dialect.timed):
+                raise no_rate(path, "time column")
+            blocks = Blocks(columns, above)
         position = text.position_of(file, columns.first_line)
         end, cut = text.end_of_rows(file, position, columns.dialect)
 
