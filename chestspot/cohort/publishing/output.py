@@ -10,7 +10,6 @@ from chestspot.cohort.runner import Outcome
 from chestspot.cohort.summary.samples import samples_of
 from chestspot.documents.cohort import CohortSummary
 from chestspot.report.page import html_bytes
-from chestspot.report.pdf.pages import pdf_bytes
 from chestspot.results.encoding import json_bytes
 from chestspot.results.result import PDF, REPORT
 from chestspot.results.safe_writing import store_files
@@ -50,6 +49,8 @@ def save_cohort(
     failure = None
     if paper:
         try:
+            from chestspot.report.pdf.pages import pdf_bytes
+
             files[PDF] = pdf_bytes(document, paper)
         except Exception as error:
             failure = others_are_stored(not_drawn("PDF", error), out)
