@@ -123,6 +123,10 @@ def _each_second(recording: Recording, index: int) -> Floats:
     for (block,) in recording.blocks([index]):
         inside = slice(*np.searchsorted(wanted, [first, first + len(block)]))
         values[inside] = block[wanted[inside] - first]
+        if not (known := np.isfinite(block)).all():  # a table may fill only one row in each second
+            seconds = np.searchsorted(wanted, first + np.flatnonzero(known), "right") - 1
+            lacking = np.isnan(values[seconds])
+            values[seconds[lacking]] = block[known][lacking]
         first += len(block)
     return values
 
@@ -220,7 +224,9 @@ def _wave_readings(first_rows: Table, heads: float, channel: str | int | None) -
             span_s = float(np.ptp(times_s))
             is_wave = _WAVE_HZ[0] * span_s <= len(rows) <= _WAVE_HZ[1] * span_s
             if is_wave and span_s * heads <= limits.LONGEST_RECORDING_S:
-                readings = _recording_readings(first_rows.path, channel)
+                # A number counts the table's columns, and would count a recording's channels.
+                name = channel and first_rows.header[_saturations(first_rows.header, channel)[0]]
+                readings = _recording_readings(first_rows.path, name)
                 return replace(readings, start=readings.start or start, of_recorder=False)
     return None
 

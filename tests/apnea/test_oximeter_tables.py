@@ -166,10 +166,16 @@ def test_too_many_rows_are_refused_with_an_oximeters_remedy(tmp_path, small_limi
         read(tmp_path, text, encoding)
 
 
-def test_a_long_table_with_a_plethysmogram_is_read_in_blocks(tmp_path, small_limits):
-    times = (START + timedelta(seconds=n / 75) for n in range(75 * 120))
-    text = "".join(f"{x:%H:%M:%S.%f},{PERCENT[n // 75]},{n % 50}\n" for n, x in enumerate(times))
-    readings = read(tmp_path, f"Time,SpO2,Pleth\n{text}")
+@pytest.mark.parametrize(("every", "channel"), [(1, None), (1, 2), (75, None)])
+def test_a_long_table_with_a_plethysmogram_is_read_in_blocks(
+    tmp_path, small_limits, every, channel
+):
+    lines = ["Time,SpO2,Pleth"]
+    for n in range(75 * 120):
+        percent = PERCENT[n // 75] if n % every == every // 2 else ""
+        lines.append(f"{START + timedelta(seconds=n / 75):%H:%M:%S.%f},{percent},{n % 50}")
+    (tmp_path / "x").write_text("\n".join([*lines, ""]), "utf-8")
+    readings = read_oximeter(tmp_path / "x", channel)
     assert (readings.start.isoformat(), readings.of_recorder) == ("23:59:00", False)
     assert readings.percent[:120].tolist() == PERCENT.tolist()
 
