@@ -49,11 +49,14 @@ class Table:
 
     def refuse_extra_cells(self, row: Row) -> None:
         if self.separator and self.header.cells and any(row.cells[len(self.header.cells) :]):
-            raise self.error(
-                row,
-                "it has more cells than the header. Put a cell that holds the separator, such "
-                "as a decimal comma, in quotation marks, or separate the cells by semicolons.",
-            )
+            raise self.extra_cells_error(row)
+
+    def extra_cells_error(self, row: Row) -> ChestspotError:
+        return self.error(
+            row,
+            "it has more cells than the header. Put a cell that holds the separator, such as a "
+            "decimal comma, in quotation marks, or separate the cells by semicolons.",
+        )
 
     def place(self, row: Row) -> str:
         return f"{'line' if self.separator else 'row'} {row.line}"

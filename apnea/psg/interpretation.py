@@ -14,15 +14,17 @@ import numpy as np
 from acquisition.errors import ChestspotError
 from acquisition.limits import LONGEST_SCORING_S
 from acquisition.text.decoding import printable
+from apnea.psg.affixes import without_shared_affix
 from apnea.psg.clock import DAY_S, Start
 from apnea.psg.formats.export import EPOCH_S, Entry, Export
 from apnea.psg.labels import without_numbers
 from apnea.psg.scoring import ASSUMED_DURATION_S, ScoredEvent, Scoring
+from apnea.psg.selection import counted_events, counted_stages
 from apnea.psg.stage_codes import CODE, read_codes
 from apnea.psg.vocabulary import RESPIRATORY, STAGES, Vocabulary, sounds_respiratory
 from apnea.screening.hypnogram import SLEEP_STAGES, Hypnogram, Stage
 
-_STAGE_WORD = r"(?i)(sleep )?stage ?[-:]? \S+$"
+_STAGE_WORD = r"(?i)((sleep )?stage|stade|(schlaf)?stadium) ?[-:]? \S+$"
 _RERA_AROUSAL_S = 5.0
 _LABELS_IN_A_WARNING = 12
 
@@ -36,13 +38,12 @@ def interpret(export: Export, path: Path, vocabulary: Vocabulary) -> Scoring:
             f"{path} has a negative duration, or a time past the limit of 14 days. Check the "
             "unit of its times, or export it again."
         )
+    export = without_shared_affix(export, vocabulary)
     by_meaning, warnings = _by_meaning(export, path, vocabulary)
+    respiratory = [(e, kind) for kind in RESPIRATORY for e in by_meaning[kind]]
+    counted, left_out = counted_events(respiratory)
     listed = sorted(
-        (
-            ScoredEvent(e.onset_s, e.duration_s or None, kind)
-            for kind in RESPIRATORY
-            for e in by_meaning[kind]
-        ),
+        (ScoredEvent(e.onset_s, e.duration_s or None, kind) for e, kind in counted),
         key=lambda event: event.onset_s,
     )
     events = _without_repeats(listed)
@@ -50,6 +51,8 @@ def interpret(export: Export, path: Path, vocabulary: Vocabulary) -> Scoring:
     unknown = by_meaning[None]
     staged = [(e, name) for name in STAGES for e in by_meaning[name]]
     staged += [(e, "unscored") for e in unknown if e.staging or re.match(_STAGE_WORD, e.label)]
+    staged, unstaged = counted_stages(staged)
+    warnings += left_out + unstaged
     hypnogram = _hypnogram(staged, export)
     if (
         hypnogram
@@ -60,14 +63,15 @@ def interpret(export: Export, path: Path, vocabulary: Vocabulary) -> Scoring:
     first_s, last_s = hypnogram.span_s if hypnogram else _span_s(export, by_meaning, events)
     if hypnogram:
         warnings += _lights_warnings(hypnogram, by_meaning)
+    # If every event is left out, the scoring may only be unfinished.
+    may_have_events = respiratory or any(sounds_respiratory(e.label) for e in unknown)
     scoring = Scoring(
         path=path,
         format=export.format,
         start=export.start,
         zero_is_start=export.zero_is_start,
         events=tuple(events),
-        has_events=bool(events)
-        or (export.lists_events and not any(sounds_respiratory(e.label) for e in unknown)),
+        has_events=bool(events) or (export.lists_events and not may_have_events),
         hypnogram=hypnogram,
         first_s=first_s,
         last_s=last_s,
@@ -114,6 +118,8 @@ def _by_meaning(
         if code and not meaning and (entry.staging or numbers_only or as_epoch):
             coded.append((label, entry))
             continue
+        if meaning in ("begin", "end") and entry.mark == "rejected":
+            meaning = "other"
         if label != entry.label:
             entry = replace(entry, label=label, duration_s=entry.duration_s or own_s)
         by_meaning["unscored" if entry.staging and meaning == "other" else meaning].append(entry)

@@ -4,7 +4,14 @@ import re
 
 from acquisition.text.numbers import UNITS_S
 from acquisition.text.tables import words
-from apnea.psg.vocabulary import RESPIRATORY, STAGES, Vocabulary
+from apnea.psg.vocabulary import (
+    RESPIRATORY,
+    STAGES,
+    Vocabulary,
+    is_negated,
+    origin_of,
+    sounds_respiratory,
+)
 
 _DURATION = re.compile(
     r"(?i)[(\[]?\b(?P<named>(?:dur(?:ation|[eé]e)?|dauer)\.? ?[:=]? *)?"
@@ -43,6 +50,13 @@ def labels_in(cell: str, vocabulary: Vocabulary, duration_s: float | None) -> li
     if len(parts) < 2:
         return _without_separator(cell, vocabulary)
     meanings = [vocabulary.meaning(part) for part in parts]
+    unknown = [part for part, meaning in zip(parts, meanings, strict=True) if not meaning]
+    if unknown and duration_s == 0:  # a note: "Patient up, awake, bathroom"
+        return [cell]
+    if any(is_negated(part) and not sounds_respiratory(part) for part in unknown):
+        return [cell]  # "Hypopnea, rejected"
+    if whole and len(parts) == 2 and any(map(origin_of, unknown)):  # "sleep-n2,Manual"
+        return [cell]
     # "Apnea, Obstructive" is one label, and NSRR writes each twice around a bar.
     described = len(parts) == 2 and not all(map(_is_event, parts)) and whole in RESPIRATORY
     if described or (cell.count("|") == 1 and (meanings[0] == meanings[1] or not meanings[1])):

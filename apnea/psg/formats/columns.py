@@ -2,11 +2,13 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 from acquisition.text.numbers import UNITS_S
 from acquisition.text.tables import Row, words
+from apnea.psg.formats.units import COUNTS, counts_steps, heading_words
 
 _NOISE = {
     "hh",
@@ -24,19 +26,33 @@ _NOISE = {
     "en",
     "from",
     "scored",
+    "total",
 }
-_ELAPSED = {"elapsed", "relative", "rel"}
+_ELAPSED = {"elapsed", "relative", "rel", "relativ", "relatif", "since", "seit", "depuis", "ecoule"}
+_NOTE = re.compile(
+    r"((tech|technician|scorer|user|event) )?(notes?|comments?|remarks?|meta|notiz(en)?"
+    r"|kommentare?|(be|an)merkung(en)?|commentaires?|remarques?)"
+)
+_SINCE_START = re.compile(r" (from|since|after|seit|ab|depuis) .+")
+
+_LAST_RESORT = 10
+"""Added to the rank of a column in samples or epochs, so that one in seconds is preferred."""
 
 # Within a role, best first.
 _HEADINGS = {
     "onset": (
         "(event )?(onset|start|begin|beginn|anfang|debut)( ?(clock )?(time|zeit|date ?time))?",
-        "(heure|time) (debut|start|onset)|anfangszeit",
+        "(heure|time|temps) (debut|start|onset)|anfangszeit|epoch (start|onset)",
+        "start date time time|clock start time",
         "(clock )?time|time ?stamp|date ?time|clock|zeit|uhrzeit|heure|temps|t|",
     ),
-    "end": ("(event )?(end|ende|stop|fin|finish)( ?(time|zeit))?|(heure|time) (fin|end)", "offset"),
+    "end": (
+        "(event |epoch )?(end|ende|stop|fin|finish)( ?(time|zeit))?|(heure|time) (fin|end)",
+        "end date time time",
+        "offset",
+    ),
     "duration": ("(event )?(duration|dur|length|dauer|lange|duree)", "(data|value) duration"),
-    "date": ("(start )?(date|datum)",),
+    "date": ("(start )?(date|datum)|start date time date",),
     "epoch": ("(epoch|epoche|epoque)( (number|no|nr|index))?",),
     "stage": (
         "(sleep ?)?(stage|stages|staging|state)( (hum|name|label|code))?|hypnogram(m|me)?"
@@ -66,27 +82,47 @@ class Columns:
     """Those that may hold a row's label, best first."""
     more: tuple[int, ...] = ()
     """Those that hold one label each, such as "Event 1" and "Event 2"."""
+    other_onsets: tuple[int, ...] = ()
+    """Those that name the onset too, perhaps as a clock time beside seconds."""
 
 
 def find_columns(header: Row) -> Columns:
+    columns = _by_headings(header.cells)
+    if columns.onset is None and columns.epoch is None and (prefix := _shared_prefix(header)):
+        return _by_headings([cell.removeprefix(prefix) for cell in header.cells])
+    return columns
+
+
+def _shared_prefix(header: Row) -> str:
+    """Some programs put one name before every heading, as in "Night 1: Start"."""
+    first, *others = [cell for cell in header.cells if cell] or [""]
+    prefixes = [first[: found.end()] for found in re.finditer(r"[\W_]", first[:80])]
+    shared = (x for x in prefixes[::-1] if others and all(cell.startswith(x) for cell in others))
+    return next(shared, "")
+
+
+def _by_headings(headings: Sequence[str]) -> Columns:
     found = defaultdict(list)
-    for column, heading in enumerate(header.cells):
+    for column, heading in enumerate(headings):
         if re.fullmatch(r"(?i)(event|ereignis|annotation|label)[ _.]?\d", heading):
             found["more"].append((0, column))
         # Brackets may hold the role, as in "Time (end)", or only a format.
         elif role := _role(heading[:80]) or _role(re.sub(r"(?<=.)[(\[].*", "", heading[:80])):
-            found[role[0]].append((role[1], column))
+            found[role[0]].append((role[1] + _LAST_RESORT * counts_steps(heading), column))
     labels, more = (tuple(c for _, c in sorted(found.pop(x, []))) for x in ("label", "more"))
     best = {role: min(ranked)[1] for role, ranked in found.items()}
-    return Columns(**best, labels=labels, more=more)
+    others = tuple(column for _, column in sorted(found["onset"])[1:])
+    return Columns(**best, labels=labels, more=more, other_onsets=others)
 
 
 @lru_cache(maxsize=1024)
 def _role(heading: str) -> tuple[str, int] | None:
     """With its rank."""
-    parts = words(heading)
-    name = " ".join(p for p in parts if p not in UNITS_S and p not in _NOISE | _ELAPSED)
-    if not parts or any(map(str.isdecimal, parts)) or not (name or len(parts[0]) > 3):
+    parts = _SINCE_START.sub("", " ".join(heading_words(heading))).split()
+    name = " ".join(p for p in parts if p not in UNITS_S and p not in _NOISE | _ELAPSED | COUNTS)
+    # "Seconds" and "Elapsed" name a time, and "ms", "Total" and "Samples" do not.
+    timed = any(p in UNITS_S or p in _ELAPSED for p in parts) and len(words(heading)[0]) > 3
+    if any(map(str.isdecimal, parts)) or not (name or timed):
         return None
     for role, patterns in _HEADINGS.items():
         for rank, pattern in enumerate(patterns):
@@ -108,10 +144,9 @@ def names_stage(row: Row) -> bool:
     return stage is not None and row[stage].casefold() not in ("sleep", "schlaf", "sommeil")
 
 
-def unit_s(*texts: str) -> float | None:
-    """The seconds in the unit that a heading, or the cell below it, names."""
-    said = (word for text in texts if ":" not in text for word in words(text))
-    return next((UNITS_S[word] for word in said if word in UNITS_S), None)
+def is_note(heading: str) -> bool:
+    """Whether it heads free text, such as comments."""
+    return bool(_NOTE.fullmatch(" ".join(words(heading[:80]))))
 
 
 def is_clock(heading: str) -> bool:

@@ -1,11 +1,15 @@
 """What a reader takes from a file, before its labels are given a meaning."""
 
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from apnea.psg.clock import DAY_S, Start
 
 EPOCH_S = 30.0
 AGAIN = "Export it again."
+
+Mark = Literal["validated", "rejected", "blank", "unclear"]
+"""What a scoring says of a row. "blank" is an empty cell in a column such as `Validated`."""
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,7 @@ class Entry:
     """What the format itself says it is. It applies where the vocabulary lacks the label."""
     staging: bool = False
     """Whether it stands among the sleep stages, where a bare number is a stage code."""
+    mark: Mark | None = None
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,12 @@ from acquisition.text.preamble import Preamble
 from acquisition.text.tables import Row, Table, bare_tables, find_tables, words
 from apnea.psg.clock import Start
 from apnea.psg.formats.columns import Columns, find_columns, is_header, names_stage
-from apnea.psg.formats.export import AGAIN, Export
+from apnea.psg.formats.export import Export
 from apnea.psg.formats.stamps import start_of
 from apnea.psg.formats.table_labels import entries_of, row_labels
+from apnea.psg.formats.table_rows import cut_off, refuse_short_end, with_whole_notes
 from apnea.psg.formats.table_times import TimeColumns, Times
+from apnea.psg.formats.units import heading_words
 from apnea.psg.formats.unnamed import by_content, without_preamble
 from apnea.psg.vocabulary import STAGES, Vocabulary
 
@@ -48,18 +50,20 @@ def read_table(
     above, remlogic = Preamble(lines), "".join(lines).lstrip().startswith("RemLogic Event Export")
     units = table.rows[0] if table.rows and _is_units(table.rows[0], columns) else _NO_ROW
     table = replace(table, rows=table.rows[units is not _NO_ROW :])
-    _refuse_ragged(table)
+    refuse_short_end(table)
+    table, joined = with_whole_notes(table, columns, vocabulary)
     table, warnings = _without_notes(table, columns, vocabulary)
     noxturnal = "[]" in units.cells
     twelve_hours = any(row[columns.onset].endswith("M") for row in table.rows[:1])
-    times = TimeColumns(
+    time_columns = TimeColumns(
         table,
         columns,
         units,
         day_first=noxturnal and not twelve_hours,
         clock=clock or remlogic or noxturnal,
         epoch_s=above.number("epoch(en)? ?(length|duration|size|lange|dauer|sec)( s| sec)?"),
-    ).read()
+    )
+    times = time_columns.read()
     entries = entries_of(table, columns, times, vocabulary)
     if table.open_ended and entries:
         _refuse_cut_cell(table, columns, times, vocabulary)
@@ -72,10 +76,10 @@ def read_table(
     export = Export(
         "remlogic" if remlogic else "noxturnal" if noxturnal else "table",
         [replace(e, meaning=legend.get(e.label)) for e in entries] if legend else entries,
-        times.start,
+        times.start or time_columns.stated_start(times),
         zero_is_start=times.start is None,
         lists_events=remlogic and any(re.match("APNEA|HYPOPNEA", line) for line in lines),
-        warnings=warnings + times.warnings,
+        warnings=joined + warnings + times.warnings,
         may_be_elapsed=times.may_be_elapsed,
     )
     if words(table.header[columns.duration]) == ["data", "duration"]:
@@ -109,6 +113,8 @@ def _lines_above(table: Table, text: str) -> list[str]:
 def _with_start(export: Export, above: Preamble) -> Export:
     """What the lines above the table say of the start."""
     own, stated = export.start, above.start(named=True)
+    if own and export.zero_is_start:  # its rows state the start themselves
+        return export
     if stated and (own is None or not export.may_be_elapsed or stated.seconds < 5 * 3600):
         moved = export.counted_from(start_of(stated))
         lead_s = moved.entries[0].onset_s - export.entries[0].onset_s if export.entries else 0
@@ -149,20 +155,9 @@ def _guessed(table: Table, columns: Columns) -> list[str]:
 def _is_units(row: Row, columns: Columns) -> bool:
     timed = (row[column] for column in (columns.onset, columns.end, columns.duration))
     known = {*UNITS_S, "hh", "mm", "ss"}
-    parts = [word for cell in timed for word in words(cell)]
+    parts = [word for cell in timed for word in heading_words(cell)]
     dashes = not any(row[column] for column in range(len(row.cells))) and columns.epoch is not None
     return "[]" in row.cells or dashes or (bool(parts) and known.issuperset(parts))
-
-
-def _refuse_ragged(table: Table) -> None:
-    rows = table.rows
-    if table.open_ended and rows:
-        others = [row for row in (table.header, *rows[:-1]) if row.cells]
-        is_data = len(rows[-1].cells) > 1 or rows[-1][0][:1].isdecimal()
-        if is_data and others and len(rows[-1].cells) < min(len(row.cells) for row in others):
-            raise _cut_off(table)
-    for row in rows:
-        table.refuse_extra_cells(row)
 
 
 def _without_notes(
@@ -196,17 +191,10 @@ def _refuse_cut_cell(table: Table, columns: Columns, times: Times, vocabulary: V
         cell, cells = last[column], {row[column] for row in others}
         begun = cell not in cells and any(other.startswith(cell) for other in cells)
         if begun and not vocabulary.meaning(cell):
-            raise _cut_off(table)
+            raise cut_off(table)
     elif column == columns.duration and (times.durations_s[-1] or 0) < 10:
         own = row_labels(last, columns, vocabulary)[1]
         pairs = zip(others, times.durations_s, strict=False)
         alike = [s or 0 for row, s in pairs if row_labels(row, columns, vocabulary)[1] == own]
         if alike and min(alike) >= 10:
-            raise _cut_off(table)
-
-
-def _cut_off(table: Table) -> ChestspotError:
-    return ChestspotError(
-        f"{table.path} is cut off inside {table.place(table.rows[-1])}, so events may be missing. "
-        f"{AGAIN} If that line is whole, end it with a line break."
-    )
+            raise cut_off(table)

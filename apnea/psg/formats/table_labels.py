@@ -9,7 +9,8 @@ from itertools import chain, pairwise
 from acquisition.text.numbers import split_number
 from acquisition.text.tables import Row, Table
 from apnea.psg.formats.columns import Columns
-from apnea.psg.formats.export import EPOCH_S, Entry
+from apnea.psg.formats.export import EPOCH_S, Entry, Mark
+from apnea.psg.formats.marks import mark_of, may_mark, rejects
 from apnea.psg.formats.table_times import Times
 from apnea.psg.labels import labels_in
 from apnea.psg.scoring import ASSUMED_DURATION_S
@@ -18,17 +19,21 @@ from apnea.screening.hypnogram import SLEEP_STAGES
 
 
 def entries_of(table: Table, columns: Columns, times: Times, vocabulary: Vocabulary) -> list[Entry]:
-    shared: dict[float, tuple[Entry, list[str]]] = {}
+    shared: dict[tuple[float, bool], tuple[Entry, list[str]]] = {}
     staged: list[tuple[Entry, bool]] = []
-    for row, onset_s, duration_s in zip(table.rows, times.onsets_s, times.durations_s, strict=True):
+    timed = zip(table.rows, times.onsets_s, times.durations_s, _marks(table, columns), strict=True)
+    for row, onset_s, duration_s, mark in timed:
         stage, labels = row_labels(row, columns, vocabulary, duration_s)
         if stage or not (labels or columns.labels):
-            staged.append((Entry(onset_s, duration_s, stage or "?", staging=True), not labels))
+            own = None if labels else mark  # beside an event, the mark is the event's
+            entry = Entry(onset_s, duration_s, stage or "?", staging=True, mark=own)
+            staged.append((entry, not labels))
         elif duration_s and not labels and columns.onset is not None:
             labels = ["(no label)"]
         # Rows of one epoch are as one row with all their events.
         key = onset_s if columns.onset is None and columns.duration is None else len(shared)
-        shared.setdefault(key, (Entry(onset_s, duration_s, ""), []))[1].extend(labels)
+        unlabelled = Entry(onset_s, duration_s, "", mark=mark)
+        shared.setdefault((key, mark == "rejected"), (unlabelled, []))[1].extend(labels)
     labelled = [x for row, labels in shared.values() for x in _sharing(row, labels, vocabulary)]
     stages = _stage_column(staged, times)
     # RemLogic lists the stages among the events, and its stage column only repeats them.
@@ -62,6 +67,18 @@ def row_labels(
     return stage, labels
 
 
+def _marks(table: Table, columns: Columns) -> list[Mark | None]:
+    """Read each row's mark. A label's column may hold one too, as a description "deleted" does."""
+    header = table.header
+    marking = [column for column, heading in enumerate(header.cells) if may_mark(heading)]
+    return [
+        "rejected"
+        if columns.labels[1:] and any(rejects(row[column]) for column in columns.labels)
+        else mark_of((header[column], row[column]) for column in marking)
+        for row in table.rows
+    ]
+
+
 def _stage_and_more(cell: str, vocabulary: Vocabulary) -> list[str]:
     if vocabulary.meaning(cell) in STAGES and not re.search("[;,+]", cell):
         return [cell]
@@ -79,10 +96,11 @@ def _sharing(row: Entry, labels: Sequence[str], vocabulary: Vocabulary) -> list[
     if len(events) < 2:
         return [replace(row, label=label) for label in labels]
     each_s = row.duration_s and row.duration_s / len(events)
+    step_s = each_s or ASSUMED_DURATION_S
     return [
         *(replace(row, label=label) for label in labels if label not in events),
         *(
-            Entry(row.onset_s + number * (each_s or ASSUMED_DURATION_S), each_s, label)
+            Entry(row.onset_s + number * step_s, each_s, label, mark=row.mark)
             for number, label in enumerate(events)
         ),
     ]

@@ -15,15 +15,18 @@ from acquisition.text.decoding import printable
 from acquisition.text.numbers import UNITS_S, Numbers, split_number
 from acquisition.text.tables import Row, Table
 from apnea.psg.clock import DAY_S, Start
-from apnea.psg.formats.columns import Columns, is_clock, is_elapsed, unit_s
+from apnea.psg.formats.columns import Columns, is_clock, is_elapsed
 from apnea.psg.formats.export import EPOCH_S
-from apnea.psg.formats.stamps import on_twelve_hour_clock, place
+from apnea.psg.formats.stamps import on_twelve_hour_clock, place, start_of
+from apnea.psg.formats.units import EPOCHS, counts_steps, heading_words, unit_s
 
 _COLONS = re.compile(r"(?:0\+)?(?:(\d{1,3}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?)")
 _NO_DAYS = {date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date(1970, 1, 1)}
 """What spreadsheets and MNE write before a time that has no date."""
 _LONGEST_NIGHT_S = 16 * 3600
 _LATEST_FIRST_ROW_S = 5 * 3600
+_CLOCK_ROUNDING_S = 1.5
+"""By how much a clock time in whole seconds may differ from the exact onset beside it."""
 _SAY_CLOCK = "If they are clock times, head their column 'clock time'."
 _SAY_EPOCH = "put a line such as '# Epoch length: 1 s' at the top of the file."
 
@@ -58,7 +61,7 @@ class TimeColumns:
         largest = dict.fromkeys((columns.onset, columns.end), LONGEST_SCORING_S) | {
             columns.duration: DAY_S
         }
-        self._units_s = {c: unit_s(table.header[c], units[c]) or 1.0 for c in largest}
+        self._units_s = {c: self._unit_s(c, units) for c in largest}
         self._numbers = Numbers(
             table,
             {columns.epoch: 1e6} | {c: s / self._units_s[c] for c, s in largest.items()},
@@ -86,6 +89,37 @@ class TimeColumns:
             return replace(self._elapsed(), warnings=[warning])
         early = min(shown_s) < _LATEST_FIRST_ROW_S and not on_twelve_hour_clock(stamps)
         return replace(self._clock_times(), may_be_elapsed=early)
+
+    def stated_start(self, times: Times) -> Start | None:
+        """The start of the PSG, where clock times stand beside the times from the start."""
+        rows = self._table.rows
+        for column in self._columns.other_onsets if rows and not times.start else ():
+            if not all((x := parse_stamp(row[column])) and x.has_seconds for row in rows):
+                continue
+            stamps = [self._stamp(row, column, self._columns.date) for row in rows]
+            first = start_of(stamps[0]).later(-times.onsets_s[0])
+            leads_s = [
+                Start.at(None, stamp.seconds - onset_s).seconds_after(first)[0]
+                for stamp, onset_s in zip(stamps, times.onsets_s, strict=True)
+            ]
+            # A change of summer time moves the later rows. A start at 0:00:00 shows elapsed times.
+            errors_s = [lead_s - 3600 * round(lead_s / 3600) for lead_s in leads_s]
+            elapsed = abs(first.seconds_after(Start.at(None, 0))[0]) <= _CLOCK_ROUNDING_S
+            if not elapsed and max(map(abs, errors_s)) <= _CLOCK_ROUNDING_S:
+                return first.later(max(errors_s))  # clock times are cut, not rounded
+        return None
+
+    def _unit_s(self, column: int | None, units: Row) -> float:
+        """Refuse plain numbers that count something of an unknown length."""
+        table, heading = self._table, self._table.header[column]
+        if not counts_steps(heading) or not any(split_number(row[column]) for row in table.rows):
+            return unit_s(heading, units[column]) or 1.0
+        if column == self._columns.duration and EPOCHS & set(heading_words(heading)):
+            return self._epoch_s if self._epoch_s > 0 else EPOCH_S
+        raise ChestspotError(
+            f"{table.path}: column {table.heading(column or 0)} is in no unit of time that is "
+            "read. Give seconds or clock times, or head a column of epoch numbers 'epoch'."
+        )
 
     def _elapsed(self) -> Times:
         rows = self._table.rows

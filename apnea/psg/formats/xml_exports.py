@@ -1,10 +1,9 @@
-"""Philips Alice RML, Compumedics Profusion XML, NSRR XML, and any XML that lists its events."""
+"""The XML of Philips Alice (RML), Compumedics Profusion, NSRR and Wonambi, told by its root."""
 
 import math
 import re
-from collections import defaultdict
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 from xml.parsers.expat import errors
@@ -13,16 +12,16 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from acquisition.errors import ChestspotError
-from acquisition.limits import check_rows
 from acquisition.text.dates import parse_stamp
 from acquisition.text.decoding import printable
-from acquisition.text.tables import Row, Table
 from apnea.psg.clock import Start
-from apnea.psg.formats.columns import find_columns, is_header
-from apnea.psg.formats.export import AGAIN, EPOCH_S, Entry, Export
+from apnea.psg.formats.columns import find_columns
+from apnea.psg.formats.export import AGAIN, EPOCH_S, Entry, Export, Mark
+from apnea.psg.formats.marks import mark_of
 from apnea.psg.formats.stamps import start_of
 from apnea.psg.formats.table import read_table
-from apnea.psg.vocabulary import STAGE_CODES, Vocabulary
+from apnea.psg.formats.xml_lists import cells_of, find_lists
+from apnea.psg.vocabulary import RESPIRATORY, STAGE_CODES, STAGES, Vocabulary
 
 _CUT_OFF = {
     errors.codes[errors.XML_ERROR_NO_ELEMENTS],
@@ -43,39 +42,26 @@ def read_xml(text: str, path: Path, vocabulary: Vocabulary) -> list[Export]:
     except ParseError as error:
         problem = "is cut off" if error.code in _CUT_OFF else "is damaged or cut off"
         raise ChestspotError(f"{path} {problem}: its XML fails with '{error}'. {AGAIN}") from None
-    readers = {"PatientStudy": _rml, "CMPStudyConfig": _profusion, "PSGAnnotation": _nsrr}
+    readers: dict[str, Callable[[Element], Export]] = {
+        "PatientStudy": _rml,
+        "CMPStudyConfig": _profusion,
+        "PSGAnnotation": _nsrr,
+    }
+    if root.find("{*}rater/{*}stages") is not None:  # other programs have this root too
+        readers["annotations"] = partial(_wonambi, vocabulary=vocabulary)
     name = root.tag.rpartition("}")[2]
     if name in readers:
         try:
             return [readers[name](root)]
         except ChestspotError as error:
             raise ChestspotError(f"{path}: {error} {AGAIN}") from None
-    if tables := list(_lists(root, path)):
+    if tables := list(find_lists(root, path, vocabulary)):
         return [read_table(table, find_columns(table.header), vocabulary, "") for table in tables]
     raise ChestspotError(
-        f"{path} is XML with the root <{printable(name)}>, which is not RML, Profusion or NSRR, "
-        "and lists no events with a start and a type. Export the scoring as EDF+ annotations or "
-        "as a table."
+        f"{path} is XML with the root <{printable(name)}>, which is no scoring of RML, Profusion, "
+        "NSRR or Wonambi, and lists no events with a start and a type. Export the scoring as EDF+ "
+        "annotations or as a table."
     )
-
-
-def _lists(root: Element, path: Path) -> Iterator[Table]:
-    """The elements of one tag are rows. Their attributes and plain children are the cells."""
-    by_tag: defaultdict[str, list[dict[str, str]]] = defaultdict(list)
-    for element in islice(root.iter(), 1, None):
-        cells = {child.tag: child.text or "" for child in element if not len(child)}
-        if len(cells := cells | element.attrib) > 1:
-            by_tag[element.tag].append(cells)
-    for listed in by_tag.values():
-        tags = list(dict.fromkeys(chain(*listed)))
-        check_rows(path, len(listed), cells=len(listed) * len(tags))
-        header = Row(0, tuple(tag.rpartition("}")[2] for tag in tags))
-        if is_header(header):
-            rows = [
-                Row(number, tuple(cells.get(tag, "").strip() for tag in tags))
-                for number, cells in enumerate(listed, start=1)
-            ]
-            yield Table(path, [], header, rows)
 
 
 def _rml(root: Element) -> Export:
@@ -98,6 +84,7 @@ def _rml(root: Element) -> Export:
                 _seconds(event.get("Duration", "0"), f"the Duration of a {label}"),
                 label,
                 "other" if other else None,
+                mark=_mark(event),
             )
         )
     warnings = []
@@ -138,7 +125,10 @@ def _profusion(root: Element) -> Export:
     epoch_s = _seconds(_text(root, "EpochLength") or str(EPOCH_S), "EpochLength")
     codes = [(stage.text or "").strip() for stage in root.iterfind("{*}SleepStages/{*}SleepStage")]
     entries = [
-        *(Entry(*_times(event, name), name) for event, name in _scored_events(root, "Name")),
+        *(
+            Entry(*_times(event, name), name, mark=_mark(event))
+            for event, name in _scored_events(root, "Name")
+        ),
         *(
             Entry(index * epoch_s, epoch_s, code, STAGE_CODES.get(code), staging=True)
             for index, code in enumerate(codes)
@@ -159,9 +149,75 @@ def _nsrr(root: Element) -> Export:
             start, duration_s = start_of(stamp) if stamp else None, length_s or None
         else:
             staging = _text(event, "EventType").startswith("Stages")
-            entries.append(Entry(onset_s, length_s, concept, staging=staging))
+            entries.append(Entry(onset_s, length_s, concept, staging=staging, mark=_mark(event)))
     listed = any(_text(e, "EventType").startswith("Resp") for e, _ in _scored_events(root, "Name"))
     return Export("nsrr", entries, start, True, duration_s, listed)
+
+
+def _wonambi(root: Element, vocabulary: Vocabulary) -> Export:
+    """Take the events of the first rater who has any, and the stages of the same one if possible.
+
+    Wonambi opens the first rater too, and imports a hypnogram as a rater of its own.
+    """
+    raters = root.findall("{*}rater")
+    scored = [_wonambi_entries(rater, vocabulary) for rater in raters]
+
+    def having(meanings: set[str]) -> list[int]:
+        labels = [{entry.label for entry in entries} for entries in scored]
+        return [n for n, own in enumerate(labels) if meanings & set(map(vocabulary.meaning, own))]
+
+    with_events, with_stages = having({*RESPIRATORY}), having({*STAGES} - {"unscored"})
+    events_by = next(iter(with_events + with_stages), 0)
+    stages_by = events_by if events_by in with_stages else next(iter(with_stages), events_by)
+    warnings = []
+    if len({*with_events, *with_stages}) > 1:  # they are numbered, because no name is read
+        warnings.append(
+            f"The file holds {len(raters)} raters. The events are those of rater {events_by + 1} "
+            f"and the stages those of rater {stages_by + 1}. To use another, delete the rest in a "
+            "copy of the file."
+        )
+    qualities = raters[stages_by].iterfind("{*}stages/{*}epoch/{*}quality")
+    if poor := sum(quality.text == "Poor" for quality in qualities):
+        warnings.append(f"Epochs of poor signal, whose stages count as in Wonambi: {poor}.")
+    stamp = parse_stamp(_text(root, "dataset/{*}start_time"))
+    stated = _text(root, "dataset/{*}last_second")
+    return Export(
+        format="wonambi",
+        entries=[e for e in scored[events_by] if not e.staging]
+        + [e for e in scored[stages_by] if e.staging],
+        start=start_of(stamp) if stamp else None,
+        duration_s=_seconds(stated, "last_second") if stated else None,
+        warnings=warnings,
+    )
+
+
+def _wonambi_entries(rater: Element, vocabulary: Vocabulary) -> list[Entry]:
+    """List a rater's events and epochs. Bookmarks are notes, unless they bound the night."""
+
+    def entry(element: Element, kind: str, label: str) -> Entry:
+        onset_s, end_s = (
+            _seconds(_text(element, name), name) for name in (f"{kind}_start", f"{kind}_end")
+        )
+        return Entry(onset_s, round(end_s - onset_s, 6), label, staging=kind == "epoch")
+
+    bookmarks = [(x, _text(x, "bookmark_name")) for x in rater.iterfind("{*}bookmarks/*")]
+    return [
+        *(
+            entry(event, "event", group.get("type", ""))
+            for group in rater.iterfind("{*}events/{*}event_type")
+            for event in group
+        ),
+        *(entry(x, "epoch", _text(x, "stage") or "?") for x in rater.iterfind("{*}stages/*")),
+        *(
+            entry(bookmark, "bookmark", name)
+            for bookmark, name in bookmarks
+            if vocabulary.meaning(name) in ("begin", "end")
+        ),
+    ]
+
+
+def _mark(event: Element) -> Mark | None:
+    return mark_of(cells_of(event).items())
 
 
 def _scored_events(root: Element, label: str) -> Iterator[tuple[Element, str]]:
