@@ -12,8 +12,9 @@ from acquisition.text.tables import words
 from apnea.psg.formats.export import Entry, Export
 from apnea.psg.vocabulary import RESPIRATORY, STAGES, Vocabulary, is_negated, word_kinds
 
-_SEPARATOR = re.compile(r"[,;:/\\@_(\[\])]| - ")
+_SEPARATOR = re.compile(r"[,;:/\\@_(\[\]).-]")
 _LONGEST_LABEL = 80
+_MOST_LABELS = 500
 _SHARED_BY = 0.9
 """The share of the rows that must carry it. The rest leaves room for notes such as "awake"."""
 
@@ -25,9 +26,8 @@ def without_shared_affix(export: Export, vocabulary: Vocabulary) -> Export:
     """Shorten the labels that are understood only without such an affix, with a warning."""
     # A row without a duration may be a note, and "Tech: apnea" is no scored event.
     lasting = Counter(e.label for e in export.entries if e.duration_s or e.staging)
-    if all(map(vocabulary.meaning, lasting)):
+    if all(map(vocabulary.meaning, lasting)) or not (affixes := _shared(lasting, vocabulary)):
         return export
-    affixes = _shared(lasting, vocabulary)
 
     def shortened(entry: Entry) -> Entry:
         if vocabulary.meaning(entry.label):
@@ -35,7 +35,7 @@ def without_shared_affix(export: Export, vocabulary: Vocabulary) -> Export:
         cores = (core for affix, core in _splits(entry.label) if affix in affixes)
         return replace(entry, label=next(filter(vocabulary.meaning, cores), entry.label))
 
-    if not affixes or (entries := list(map(shortened, export.entries))) == export.entries:
+    if (entries := list(map(shortened, export.entries))) == export.entries:
         return export
     # It may be a name, so it is not quoted.
     warning = "The labels share a prefix or suffix that is not understood, and are read without it."
@@ -49,7 +49,7 @@ def _shared(labels: Counter[str], vocabulary: Vocabulary) -> set[Affix]:
     for kind in (RESPIRATORY, STAGES):
         carriers: Counter[Affix] = Counter()
         rows = 0
-        for label, count in labels.items():
+        for label, count in labels.most_common(_MOST_LABELS):
             whole = vocabulary.meaning(label)
             if whole not in (None, *kind):
                 continue
@@ -72,7 +72,7 @@ def _splits(label: str) -> Iterator[tuple[Affix, str]]:
 
 def _is_neutral(affix: str) -> bool:
     """Tell whether it can be left out, as "deleted", "after" and "arousal" cannot."""
-    telling = ("other", "apnea", "hypopnea", "tail")
+    telling = (*RESPIRATORY, "apnea", "other", "tail")
     return not is_negated(affix) and not any(
         word_kinds("words").get(word) in telling or word_kinds("marks").get(word) == "about"
         for word in words(affix)

@@ -51,7 +51,8 @@ def labels_in(cell: str, vocabulary: Vocabulary, duration_s: float | None) -> li
         return _without_separator(cell, vocabulary)
     meanings = [vocabulary.meaning(part) for part in parts]
     unknown = [part for part, meaning in zip(parts, meanings, strict=True) if not meaning]
-    if unknown and duration_s == 0:  # a note: "Patient up, awake, bathroom"
+    # "Patient up, awake, bathroom" is a note, unless it lasts.
+    if unknown and (duration_s == 0 or (duration_s is None and "," in cell and len(parts) > 2)):
         return [cell]
     if any(is_negated(part) and not sounds_respiratory(part) for part in unknown):
         return [cell]  # "Hypopnea, rejected"

@@ -1,5 +1,6 @@
 """Leave out the rows that a scoring rejects, and an automatic scoring beside a manual one."""
 
+import re
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from apnea.psg.vocabulary import origin_of
 Labelled = tuple[Entry, str]
 """An entry with its meaning."""
 
+_SCORER = re.compile(r"(?i)(?:scorer|rater|auswerter|scoreur)[ _]?(\d+)")
 _SAME_SCORING_SHARE = 0.5
 """If more of the manual events than this lie on automatic ones, the file holds two scorings.
 
@@ -22,6 +24,12 @@ It is a plain majority, and fitted to no data.
 
 def counted_events(listed: Sequence[Labelled]) -> tuple[list[Labelled], list[str]]:
     """Select the respiratory events that count, and say in warnings what was left out."""
+    validated, warnings = _validated(listed)
+    kept, more = _of_one_scoring(validated)
+    return kept, warnings + more
+
+
+def _validated(listed: Sequence[Labelled]) -> tuple[list[Labelled], list[str]]:
     marks = Counter(entry.mark for entry, _ in listed)
     # A column of ticks has no "no": there an empty cell is one.
     ticks = marks["validated"] and not marks["rejected"]
@@ -36,6 +44,17 @@ def counted_events(listed: Sequence[Labelled]) -> tuple[list[Labelled], list[str
         )
     if unclear := marks["unclear"] + (marks["blank"] if marks["validated"] and not ticks else 0):
         warnings.append(f"Events whose validation is neither yes nor no, and count: {unclear}.")
+    return kept, warnings
+
+
+def _of_one_scoring(kept: list[Labelled]) -> tuple[list[Labelled], list[str]]:
+    """Automatic events count where the scorer only added to them, and not beside a second list."""
+    warnings = []
+    if len(scorers := {x for entry, _ in kept for x in _SCORER.findall(entry.label)}) > 1:
+        warnings.append(
+            f"The labels name {len(scorers)} scorers, whose events are added up. Export the "
+            "scoring of one."
+        )
     manual, automatic = _of_origin(kept, "manual"), _of_origin(kept, "automatic")
     if not (manual and automatic):
         return kept, warnings

@@ -154,7 +154,8 @@ def test_a_heading_names_the_unit_of_a_duration(read, heading, cell):
         ("Start time relative (total \xb5s)", "90000000"), ("Minutes since start", "1.5"),
         ("Time from recording start [ms]", "90000"), ("Beginn [Std]", "0.025"),
         ("Début (secondes)", "90"), ("onset_sample\tonset_ms", "23040\t90000"),
-        ("Seconds", "90"), ("Samples\tTotal\tStart", "5\t6\t90"),
+        ("Time since last event (s)\tTime", "3\t90"), ("Total time\tTime", "28000\t90"),
+        ("Time point (s)", "90"), ("Seconds", "90"), ("Samples\tTotal\tStart", "5\t6\t90"),
     ],
 )  # fmt: skip
 def test_a_heading_names_the_unit_of_an_onset(read, headings, cells):
@@ -240,7 +241,9 @@ def test_a_suffix_in_a_cell_is_no_second_label(read, cell, count):
 NIGHT = [(0, 60, "Wake"), (60, 3600, "N2"), (100, 15, "Central Apnea"), (200, 15, "Hypopnea")]
 
 
-@pytest.mark.parametrize("form", ["{},Meier", "Meier/{}", "{} (JM)", "PSG 2: {}", "{}_final"])
+@pytest.mark.parametrize(
+    "form", ["{},Meier", "Meier/{}", "{} (JM)", "PSG 2: {}", "{}_final", "{}-cb"]
+)
 def test_an_affix_of_every_label_is_passed_over(annotated, form):
     scoring = annotated([(at, length, form.format(x)) for at, length, x in NIGHT])
     assert (scoring.rdi(reras=False), scoring.unknown_labels) == ((2, "sleep"), {})
@@ -269,6 +272,12 @@ def test_a_manual_scoring_replaces_the_automatic_one_of_the_same_night(annotated
     completed = annotated([*manual, automatic[2]])
     assert onsets(completed) == [100, 200, 400]
     assert warns(completed, "count beside the manual ones: 1")
+
+
+def test_two_scorers_in_one_list_get_a_warning(annotated):
+    rows = [(100, 15, "Hypopnea (scorer 1)"), (200, 15, "Hypopnea (scorer 2)")]
+    assert warns(annotated(rows), "2 scorers")
+    assert not annotated(rows[:1]).warnings
 
 
 def rater(name, stages=("Unknown",) * 3, onsets_s=(), bookmarks=()):
@@ -341,11 +350,23 @@ def test_an_element_of_xml_takes_its_type_from_its_group(read, form):
     assert listed(scoring) == [(40, 12, "hypopnea"), (90, 15, "central")]
 
 
+def test_a_group_of_xml_lends_no_label_to_stages_details_or_other_events(read):
+    scoring = read(
+        '<Night><Part type="Sleep"><S onset="0" duration="120" stage="W"/><G type="Hypopnea">'
+        '<E start="40" duration="12"><Desat start="60" duration="9"/></E></G>'
+        '<E start="70" duration="9" type="Cough"/></Part>'
+        '<Files type="raw"><F start="0" end="120"/></Files></Night>'
+    )
+    assert (listed(scoring), scoring.hypnogram.sleep_s) == ([(40, 12, "hypopnea")], 0)
+    assert scoring.unknown_labels == {"Cough": 1}
+
+
 @pytest.mark.parametrize(
     "text",
     [
         "onset,duration,type\n90,15,Hypopnea\n200,0,Patient up, awake, apnea, ok\n",
         "onset,duration,type\n90,15,Hypopnea\n200,0,SpO2 fell to 88,5, probe moved\n",
+        "onset,duration,type\n90,15,Hypopnea\n200,,Patient up, awake, ok\n",
         "onset,duration,type\n90,15,hypopnea,Manual\n",
         "onset,duration,type,comment\n90,15,Hypopnea,supine, loud, 3 snores\n",
         "type,onset,duration,Bemerkung\nHypopnea,90,15,leise, kurz\nSnore,200,2,\n",

@@ -26,14 +26,13 @@ _NOISE = {
     "en",
     "from",
     "scored",
-    "total",
 }
 _ELAPSED = {"elapsed", "relative", "rel", "relativ", "relatif", "since", "seit", "depuis", "ecoule"}
 _NOTE = re.compile(
     r"((tech|technician|scorer|user|event) )?(notes?|comments?|remarks?|meta|notiz(en)?"
     r"|kommentare?|(be|an)merkung(en)?|commentaires?|remarques?)"
 )
-_SINCE_START = re.compile(r" (from|since|after|seit|ab|depuis) .+")
+_SINCE_START = re.compile(r" (from|since|after|seit|ab|depuis) (?=.*(start|begin|debut|record)).+")
 
 _LAST_RESORT = 10
 """Added to the rank of a column in samples or epochs, so that one in seconds is preferred."""
@@ -42,16 +41,19 @@ _LAST_RESORT = 10
 _HEADINGS = {
     "onset": (
         "(event )?(onset|start|begin|beginn|anfang|debut)( ?(clock )?(time|zeit|date ?time))?",
-        "(heure|time|temps) (debut|start|onset)|anfangszeit|epoch (start|onset)",
+        "(heure|time|temps) (debut|start|onset)|anfangszeit",
         "start date time time|clock start time",
         "(clock )?time|time ?stamp|date ?time|clock|zeit|uhrzeit|heure|temps|t|",
     ),
     "end": (
-        "(event |epoch )?(end|ende|stop|fin|finish)( ?(time|zeit))?|(heure|time) (fin|end)",
+        "(event )?(end|ende|stop|fin|finish)( ?(time|zeit))?|(heure|time) (fin|end)",
         "end date time time",
         "offset",
     ),
-    "duration": ("(event )?(duration|dur|length|dauer|lange|duree)", "(data|value) duration"),
+    "duration": (
+        "(event )?(duration|dur|length|dauer|lange|duree)",
+        "(data|value|total) duration|duration total",
+    ),
     "date": ("(start )?(date|datum)|start date time date",),
     "epoch": ("(epoch|epoche|epoque)( (number|no|nr|index))?",),
     "stage": (
@@ -120,7 +122,7 @@ def _role(heading: str) -> tuple[str, int] | None:
     """With its rank."""
     parts = _SINCE_START.sub("", " ".join(heading_words(heading))).split()
     name = " ".join(p for p in parts if p not in UNITS_S and p not in _NOISE | _ELAPSED | COUNTS)
-    # "Seconds" and "Elapsed" name a time, and "ms", "Total" and "Samples" do not.
+    # "Seconds" and "Elapsed" name a time, and "ms" and "Samples" do not.
     timed = any(p in UNITS_S or p in _ELAPSED for p in parts) and len(words(heading)[0]) > 3
     if any(map(str.isdecimal, parts)) or not (name or timed):
         return None

@@ -44,6 +44,9 @@ def with_whole_notes(
     if not (table.separator and width):
         return table, []
     texts = _text_columns(table, columns)
+    # The surplus may as well come from a note that stands before the label.
+    is_last_note = is_note(table.header[width - 1]) or not any(map(is_note, table.header.cells))
+    takes_surplus = width - 1 in texts and is_last_note
     rows, joined, doubtful = [], [], []
     for row in table.rows:
         shifted = any(_END_OF_NUMBER.fullmatch(row[column]) for column in texts)
@@ -51,7 +54,7 @@ def with_whole_notes(
             if _may_hide_shift(table, row):
                 doubtful.append(row)
         elif any(row.cells[width:]):
-            if shifted or width - 1 not in texts or _is_more_than_text(row, width, vocabulary):
+            if shifted or not takes_surplus or _is_more_than_text(row, width, vocabulary):
                 raise table.extra_cells_error(row)
             between = table.separator.replace("\t", ";") + " "
             note = between.join(filter(None, row.cells[width - 1 :]))
@@ -79,6 +82,7 @@ def _text_columns(table: Table, columns: Columns) -> list[int]:
     header = table.header.cells
     fitting = [row for row in table.rows if len(row.cells) <= len(header)]
     taken = (columns.onset, columns.end, columns.duration, columns.date, columns.epoch)
+    has_surplus = any(any(row.cells[len(header) :]) for row in table.rows)
     texts = []
     for column, heading in enumerate(header):
         if is_note(heading):
@@ -88,7 +92,8 @@ def _text_columns(table: Table, columns: Columns) -> list[int]:
         elif fitting:
             if not any(_END_OF_NUMBER.fullmatch(row[column]) for row in fitting):
                 texts.append(column)
-        elif column in columns.labels and any(any(row.cells[len(header) :]) for row in table.rows):
+        # With a separator at the end of every row, a last column may hold stage codes.
+        elif column in columns.labels[:1] and (has_surplus or column < len(header) - 1):
             texts.append(column)
     return texts
 

@@ -92,21 +92,19 @@ class TimeColumns:
 
     def stated_start(self, times: Times) -> Start | None:
         """The start of the PSG, where clock times stand beside the times from the start."""
-        rows = self._table.rows
-        for column in self._columns.other_onsets if rows and not times.start else ():
-            if not all((x := parse_stamp(row[column])) and x.has_seconds for row in rows):
-                continue
-            stamps = [self._stamp(row, column, self._columns.date) for row in rows]
-            first = start_of(stamps[0]).later(-times.onsets_s[0])
-            leads_s = [
-                Start.at(None, stamp.seconds - onset_s).seconds_after(first)[0]
-                for stamp, onset_s in zip(stamps, times.onsets_s, strict=True)
+        for column in self._columns.other_onsets:
+            starts = [
+                start_of(self._stamp(row, column, self._columns.date)).later(-onset_s)
+                for row, onset_s in zip(self._table.rows, times.onsets_s, strict=True)
+                if (stamp := parse_stamp(row[column])) and stamp.has_seconds
             ]
-            # A change of summer time moves the later rows. A start at 0:00:00 shows elapsed times.
-            errors_s = [lead_s - 3600 * round(lead_s / 3600) for lead_s in leads_s]
-            elapsed = abs(first.seconds_after(Start.at(None, 0))[0]) <= _CLOCK_ROUNDING_S
-            if not elapsed and max(map(abs, errors_s)) <= _CLOCK_ROUNDING_S:
-                return first.later(max(errors_s))  # clock times are cut, not rounded
+            # A start at 0:00:00 shows that these times are elapsed too.
+            if not starts or abs(starts[0].seconds_after(Start.at(None, 0))[0]) < _CLOCK_ROUNDING_S:
+                continue
+            # A change of summer time moves the later rows by an hour.
+            errors_s = [math.remainder(x.seconds_after(starts[0])[0], 3600) for x in starts]
+            if max(map(abs, errors_s)) < _CLOCK_ROUNDING_S:
+                return starts[0].later(max(errors_s))  # clock times are cut, not rounded
         return None
 
     def _unit_s(self, column: int | None, units: Row) -> float:

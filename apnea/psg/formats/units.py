@@ -6,7 +6,7 @@ from acquisition.text.numbers import UNITS_S
 from acquisition.text.tables import words
 
 COUNTS = {
-    "sample", "samples", "frame", "frames", "point", "points", "pts", "tick", "ticks", "day",
+    "sample", "samples", "frame", "frames", "points", "pts", "tick", "ticks", "day",
     "days", "abtastwerte", "punkte", "tage", "echantillon", "echantillons", "jours",
 }  # fmt: skip
 """Units that are not read: the file does not say how long they are, or when they begin."""
@@ -53,5 +53,5 @@ def unit_s(*texts: str) -> float | None:
 def counts_steps(heading: str) -> bool:
     """Tell whether a heading names samples, epochs or the like, and no unit of time."""
     said = heading_words(heading)
-    in_epochs = bool(EPOCHS & set(said[1:]))  # "Epoch start" is a time
+    in_epochs = bool(EPOCHS & set(said[1:]))  # a heading that begins with it is the epochs' own
     return (in_epochs or bool(COUNTS & set(said))) and unit_s(heading) is None

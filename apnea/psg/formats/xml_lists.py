@@ -10,7 +10,7 @@ from acquisition.limits import check_rows
 from acquisition.text.tables import Row, Table
 from apnea.psg.formats.columns import find_columns, is_header
 from apnea.psg.formats.marks import may_mark, rejects
-from apnea.psg.vocabulary import RESPIRATORY, Vocabulary
+from apnea.psg.vocabulary import RESPIRATORY, Vocabulary, sounds_respiratory
 
 _GROUP_LABEL = "class"
 """The heading under which a row gets the label of the element that holds it."""
@@ -32,49 +32,57 @@ def find_lists(root: Element, path: Path, vocabulary: Vocabulary) -> Iterator[Ta
         tag, cells = _plain(element.tag), cells_of(element)
         if _is_event_name(tag, vocabulary) or (len(element) and rejects(tag)):
             inherited = inherited | {"status" if rejects(tag) else _GROUP_LABEL: tag}
-        if cells and len(inherited | cells) > 1:
+        if cells and len(row := _as_row(inherited, cells, vocabulary)) > 1:
             # <Hypopnea> and <CentralApnea> are rows of one list.
-            by_tag["" if _is_event_name(tag, vocabulary) else tag].append(inherited | cells)
+            by_tag["" if _is_event_name(tag, vocabulary) else tag].append(row)
         if groups := [child for child in reversed(element) if len(child) or child.attrib]:
-            inherited = inherited | _handed_down(cells, vocabulary)
+            inherited = _handed_down(inherited, cells, vocabulary)
             waiting += [(child, inherited) for child in groups]
     for listed in by_tag.values():
-        if table := _as_table(listed, path):
-            yield table
+        names = list(dict.fromkeys(chain(*listed)))
+        check_rows(path, len(listed), cells=len(listed) * len(names))
+        if is_header(header := Row(0, tuple(names))):
+            rows = [
+                Row(number, tuple(cells.get(name, "") for name in names))
+                for number, cells in enumerate(listed, start=1)
+            ]
+            yield Table(path, [], header, rows)
 
 
-def _handed_down(cells: dict[str, str], vocabulary: Vocabulary) -> dict[str, str]:
-    """Give what an element says of the rows in it: their label, and whether they are validated."""
+def _as_row(
+    inherited: dict[str, str], cells: dict[str, str], vocabulary: Vocabulary
+) -> dict[str, str]:
+    """Add what is inherited. A label of the row's own can only be completed: "Apnea", "Mixed"."""
+    if _GROUP_LABEL in inherited:
+        own = find_columns(Row(0, tuple(cells)))
+        completes = vocabulary.meaning(inherited[_GROUP_LABEL]) in (*RESPIRATORY, "other")
+        if own.stage is not None or (own.labels and not completes):
+            inherited = {name: value for name, value in inherited.items() if name != _GROUP_LABEL}
+    return inherited | cells
+
+
+def _handed_down(
+    inherited: dict[str, str], cells: dict[str, str], vocabulary: Vocabulary
+) -> dict[str, str]:
+    """Give what holds for the rows in an element: their label, and whether they are validated."""
     header = Row(0, tuple(cells))
     columns = find_columns(header)
-    if columns.onset is not None:  # a row itself
+    if columns.onset is not None:  # it is a row itself, and its children are its details
         return {}
-    handed = {name: value for name, value in cells.items() if may_mark(name)}
-    for column in (*columns.labels, columns.stage):
-        if column is None or not (label := cells[header.cells[column]]):
-            continue
+    handed = inherited | {name: value for name, value in cells.items() if may_mark(name)}
+    for column in (c for c in (*columns.labels, columns.stage) if c is not None):
+        label = cells[header.cells[column]]
         # A scorer's name is no label, though it may read "MA" or "R".
         initials = label.isalpha() and len(label) <= _LONGEST_INITIALS and label != "REM"
-        if header[column].casefold() != "name" or (vocabulary.meaning(label) and not initials):
+        if initials and header[column].casefold() == "name":
+            continue
+        if vocabulary.meaning(label) or sounds_respiratory(label):
             return handed | {_GROUP_LABEL: label}
     return handed
 
 
 def _is_event_name(text: str, vocabulary: Vocabulary) -> bool:
     return len(text) > _LONGEST_INITIALS and vocabulary.meaning(text) in RESPIRATORY
-
-
-def _as_table(listed: list[dict[str, str]], path: Path) -> Table | None:
-    names = list(dict.fromkeys(chain(*listed)))
-    check_rows(path, len(listed), cells=len(listed) * len(names))
-    header = Row(0, tuple(names))
-    if not is_header(header):
-        return None
-    rows = [
-        Row(number, tuple(cells.get(name, "") for name in names))
-        for number, cells in enumerate(listed, start=1)
-    ]
-    return Table(path, [], header, rows)
 
 
 def _plain(name: str) -> str:
