@@ -4,14 +4,7 @@ import re
 
 from acquisition.text.numbers import UNITS_S
 from acquisition.text.tables import words
-from apnea.psg.vocabulary import (
-    RESPIRATORY,
-    STAGES,
-    Vocabulary,
-    is_negated,
-    origin_of,
-    sounds_respiratory,
-)
+from apnea.psg.vocabulary import RESPIRATORY, STAGES, Vocabulary, is_negated, sounds_respiratory
 
 _DURATION = re.compile(
     r"(?i)[(\[]?\b(?P<named>(?:dur(?:ation|[eé]e)?|dauer)\.? ?[:=]? *)?"
@@ -56,7 +49,7 @@ def labels_in(cell: str, vocabulary: Vocabulary, duration_s: float | None) -> li
         return [cell]
     if any(is_negated(part) and not sounds_respiratory(part) for part in unknown):
         return [cell]  # "Hypopnea, rejected"
-    if whole and len(parts) == 2 and any(map(origin_of, unknown)):  # "sleep-n2,Manual"
+    if whole and unknown and len(parts) == 2:  # "sleep-n2,Manual"
         return [cell]
     # "Apnea, Obstructive" is one label, and NSRR writes each twice around a bar.
     described = len(parts) == 2 and not all(map(_is_event, parts)) and whole in RESPIRATORY

@@ -149,8 +149,8 @@ def _meaning_of_part(label: str) -> str | None:
         return "rera"
     if found[:1] == ["other"] or ("other" in found and not sounds_respiratory(label)):
         return "other" if not {"obstructive", "central", "mixed"} & set(found[:1]) else None
-    if {"apnea", "hypopnea"} & set(found) and "channel" in found:  # "Hypopnea - Nasal Pressure"
-        parts = [part for part in parts if kinds.get(part) != "channel" and part != "pressure"]
+    if {"apnea", "hypopnea"} & set(found):
+        parts = _without_details(parts)
         found = [kinds.get(part) for part in parts]
     head = re.split(r"[(\[+]", label)[0]
     if sum(map(found.count, ("other", "channel", None))) and head != label:
@@ -166,6 +166,14 @@ def _without_origin(spoken: list[str]) -> list[str]:
         for before, word in zip(["", *spoken], spoken, strict=False)
         if word not in origins and not (origins.get(before) == "person" and word.isdecimal())
     ]
+
+
+def _without_details(parts: list[str]) -> list[str]:
+    """Drop the channel or the approval of an event: "Nasal Pressure", "Accepted"."""
+    channel = {part for part in parts if word_kinds("words").get(part) == "channel"}
+    approval = {part for part in parts if word_kinds("marks").get(part) == "validated"}
+    details = channel | approval | ({"pressure"} if channel else set())
+    return [part for part in parts if part not in details]
 
 
 def _whole_label(spoken: list[str], parts: list[str], *, staged: bool) -> str | None:

@@ -57,6 +57,7 @@ def marked(heading, *cells, stage=""):
         ("Review status", "edited", "Not validated"), ("Statut", "validé", "non validé"),
         ("State", "accepted", "rejected"), ("Validation", "Validated", "NotValidated"),
         ("Comment", "cannula removed", "deleted by AB"), ("Description", "clear", "verworfen"),
+        ("Decision", "keep", "False positive"),
         ("meta", "validated=yes", "validated=no"), ("Validated by scorer", "yes", "no"),
     ],
 )  # fmt: skip
@@ -155,7 +156,7 @@ def test_a_heading_names_the_unit_of_a_duration(read, heading, cell):
         ("Time from recording start [ms]", "90000"), ("Beginn [Std]", "0.025"),
         ("Début (secondes)", "90"), ("onset_sample\tonset_ms", "23040\t90000"),
         ("Time since last event (s)\tTime", "3\t90"), ("Total time\tTime", "28000\t90"),
-        ("Time point (s)", "90"), ("Seconds", "90"), ("Samples\tTotal\tStart", "5\t6\t90"),
+        ("From", "90"), ("Seconds", "90"), ("Samples\tTotal\tStart", "5\t6\t90"),
     ],
 )  # fmt: skip
 def test_a_heading_names_the_unit_of_an_onset(read, headings, cells):
@@ -215,6 +216,7 @@ LABELS = {
         "Pas d'apnée", "Hypopnea (false positive)", "Apnea (possible)", "Hypopnea|deleted",
         "Apnea index", "Apnea alarm (auto)", "Central line", "Chest central", "Manual", "Flow H",
         "User A", "Wake (N2)", "sleep-n2,Deleted", "II", "Deep breath", "Auto CPAP",
+        "Hypopnea not validated", "keep awake",
     ],
 }  # fmt: skip
 
@@ -228,14 +230,14 @@ def test_labels_in_their_dialects(meaning):
 @pytest.mark.parametrize(
     ("cell", "count"),
     [
-        ("Hypopnea,Manual", 1), ("Hypopnea, rejected", 0), ("OA; not validated", 0),
-        ("Hypopnea; no arousal", 1), ("Hypopnea; Artifact", 1),
+        ("Hypopnea,Accepted", 1), ("Hypopnea,Manual", 1), ("Hypopnea, rejected", 0),
+        ("OA; not validated", 0), ("Hypopnea; no arousal", 1), ("Hypopnea; Artifact", 1),
     ],
 )  # fmt: skip
 def test_a_suffix_in_a_cell_is_no_second_label(read, cell, count):
     scoring = read(f"onset\tduration\ttype\n0\t600\tsleep-n2,Manual\n90\t15\t{cell}\n")
     assert len(scoring.events) == count
-    assert "Manual" not in scoring.unknown_labels
+    assert not {"Manual", "Accepted"} & set(scoring.unknown_labels)
 
 
 NIGHT = [(0, 60, "Wake"), (60, 3600, "N2"), (100, 15, "Central Apnea"), (200, 15, "Hypopnea")]

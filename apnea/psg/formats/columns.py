@@ -122,8 +122,8 @@ def _role(heading: str) -> tuple[str, int] | None:
     """With its rank."""
     parts = _SINCE_START.sub("", " ".join(heading_words(heading))).split()
     name = " ".join(p for p in parts if p not in UNITS_S and p not in _NOISE | _ELAPSED | COUNTS)
-    # "Seconds" and "Elapsed" name a time, and "ms" and "Samples" do not.
-    timed = any(p in UNITS_S or p in _ELAPSED for p in parts) and len(words(heading)[0]) > 3
+    # "Seconds", "Elapsed" and "From" name a time, and "ms" and "Samples" do not.
+    timed = {*UNITS_S, *_ELAPSED, "from"} & set(parts) and len(words(heading)[0]) > 3
     if any(map(str.isdecimal, parts)) or not (name or timed):
         return None
     for role, patterns in _HEADINGS.items():

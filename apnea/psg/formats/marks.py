@@ -75,7 +75,8 @@ def _asks(heading: str) -> str | None:
 
 def _says(parts: list[str]) -> str | None:
     """Give "validated" or "rejected" for one such word, which may be negated."""
-    kinds = [word_kinds("marks").get(part) for part in parts]
+    marks = word_kinds("marks")
+    kinds = [marks[whole]] if (whole := "".join(parts)) in marks else [*map(marks.get, parts)]
     if kinds in (["validated"], ["not", "rejected"]):
         return "validated"
     return "rejected" if kinds in (["rejected"], ["not", "validated"]) else None

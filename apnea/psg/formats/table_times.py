@@ -98,9 +98,10 @@ class TimeColumns:
                 for row, onset_s in zip(self._table.rows, times.onsets_s, strict=True)
                 if (stamp := parse_stamp(row[column])) and stamp.has_seconds
             ]
-            # A start at 0:00:00 shows that these times are elapsed too.
-            if not starts or abs(starts[0].seconds_after(Start.at(None, 0))[0]) < _CLOCK_ROUNDING_S:
+            if len(starts) < 2:  # a single row would agree with any clock
                 continue
+            if abs(starts[0].seconds_after(Start.at(None, 0))[0]) < _CLOCK_ROUNDING_S:
+                continue  # these times are elapsed too
             # A change of summer time moves the later rows by an hour.
             errors_s = [math.remainder(x.seconds_after(starts[0])[0], 3600) for x in starts]
             if max(map(abs, errors_s)) < _CLOCK_ROUNDING_S:
