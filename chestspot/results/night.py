@@ -18,7 +18,6 @@ from apnea.learning.validation import Validation, validations_of
 from apnea.psg.alignment import Alignment, align, check_offset
 from apnea.psg.comparison import Comparison
 from apnea.psg.oximeter import channel_readings, read_oximeter
-from apnea.psg.reading import read_hypnogram, read_scoring
 from apnea.psg.scoring import Scoring
 from apnea.psg.vocabulary import Vocabulary, load_vocabulary
 from apnea.screening.score import Score, score
@@ -332,9 +331,13 @@ def read_lab_files(
     check_offset(files.offset_s)
     start = start and start + timedelta(seconds=files.offset_s or 0)
     if files.psg:
+        from apnea.psg.reading import read_scoring  # a plain analysis needs no reader of scorings
+
         scoring = read_scoring(files.psg, files.hypnogram, vocabulary, start=start)
         return scoring.vouched_for(files.psg_has_no_events)
     if files.hypnogram:
+        from apnea.psg.reading import read_hypnogram
+
         return read_hypnogram(files.hypnogram, vocabulary, start=start)
     if files.offset_s is not None:
         raise ChestspotError("An offset places a scoring or a hypnogram. Give one, or no offset.")
