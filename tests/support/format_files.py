@@ -95,7 +95,9 @@ def record(stem, values, rate, *, form):
 def phone(stem, values, rate, *, suffix, codec, **options):
     path = stem.with_suffix(suffix)
     with av.open(str(path), "w", container_options=options) as container:
-        stream = container.add_stream(codec, rate, layout="stereo")
+        # At its default bit rate, the MP3 encoder of PyAV 19.2 fails on the last frames.
+        bits = {"b": "64000"} if codec == "mp3" else {}
+        stream = container.add_stream(codec, rate, options=bits, layout="stereo")
         frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(values.T, "f4"), "fltp", "stereo")
         frame.sample_rate, frame.pts = rate, 0
         container.mux(stream.encode(frame))
