@@ -30,7 +30,8 @@ class Clips:
 def read_clip(path: Path) -> Floats:
     """The first two minutes of a file's sound at RATE_HZ, with a peak of one."""
     recording = open_recording(path)
-    index = choose_channels(recording).sound
+    choice = choose_channels(recording)
+    index = choice.snores if choice.sound is None else choice.sound
     samples = np.zeros(0, np.float32)
     if index is not None:
         rate_hz = recording.channels[index].rate_hz

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from acquisition.text.headings import without_prefix
 from acquisition.text.numbers import UNITS_S
 from acquisition.text.tables import Row, words
 from apnea.psg.formats.units import COUNTS, counts_steps, heading_words
@@ -90,17 +91,9 @@ class Columns:
 
 def find_columns(header: Row) -> Columns:
     columns = _by_headings(header.cells)
-    if columns.onset is None and columns.epoch is None and (prefix := _shared_prefix(header)):
-        return _by_headings([cell.removeprefix(prefix) for cell in header.cells])
+    if columns.onset is None and columns.epoch is None:
+        return _by_headings(without_prefix(header.cells))
     return columns
-
-
-def _shared_prefix(header: Row) -> str:
-    """Some programs put one name before every heading, as in "Night 1: Start"."""
-    first, *others = [cell for cell in header.cells if cell] or [""]
-    prefixes = [first[: found.end()] for found in re.finditer(r"[\W_]", first[:80])]
-    shared = (x for x in prefixes[::-1] if others and all(cell.startswith(x) for cell in others))
-    return next(shared, "")
 
 
 def _by_headings(headings: Sequence[str]) -> Columns:
