@@ -55,7 +55,7 @@ def long_figures(bench: Workbench) -> Iterator[Figure]:
     yield Figure(
         "Ten nights in one file, times as long", "simulated", long.seconds / short_s, high=12
     )
-    yield Figure("Ten nights in one file, MB", "simulated", long.peak_mb, high=1500)
+    yield Figure("Ten nights in one file, MB", "simulated", long.peak_mb, high=1000)
 
 
 def other_figures(bench: Workbench) -> Iterator[Figure]:

@@ -22,7 +22,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from acquisition.recording import Floats
 from cardiorespiratory.breathing.cycles import Cycles
@@ -38,6 +37,7 @@ from cardiorespiratory.numerics.series import (
     Mask,
     odd,
     opening,
+    running_max,
     running_quantile,
     smooth,
     widen,
@@ -102,21 +102,23 @@ class _PerCycle:
         """Assign each of a series' `size` values to one of `spans`, which do not overlap."""
         self._count = len(spans)
         # Values outside all spans go to one further cycle, which is dropped from each result.
-        self._cycle_of = np.full(size, self._count)
+        self._cycle_of = np.full(size, self._count, np.int32)
         for index, (start, end) in enumerate(spans.tolist()):
             self._cycle_of[start:end] = index
 
-    def highest(self, values: Floats) -> Floats:
-        """Find the highest value in each cycle."""
+    def highest(self, values: Floats, places: Indices | slice = slice(None)) -> Floats:
+        """Find the highest value in each cycle, or the highest of those at the given places."""
         result = np.full(self._count + 1, np.nan, values.dtype)
-        np.fmax.at(result, self._cycle_of, values)
+        np.fmax.at(result, self._cycle_of[places], values[places])
         return result[:-1]
 
-    def mean(self, values: Floats, where: Mask) -> Floats:
-        """Compute each cycle's mean of the values that `where` marks."""
-        where = where & ~np.isnan(values)
-        totals = np.bincount(self._cycle_of[where], values[where], self._count + 1)[:-1]
-        counts = np.bincount(self._cycle_of[where], minlength=self._count + 1)[:-1]
+    def mean(self, values: Floats, places: Indices) -> Floats:
+        """Compute each cycle's mean of the values at the given places."""
+        chosen = values.take(places)
+        known = ~np.isnan(chosen)
+        cycles = np.where(known, self._cycle_of.take(places), self._count)
+        totals = np.bincount(cycles, chosen, self._count + 1)[:-1]
+        counts = np.bincount(cycles, minlength=self._count + 1)[:-1]
         return totals / np.where(counts > 0, counts, np.nan)
 
     def as_series(self, cycle_values: Floats) -> Floats:
@@ -142,26 +144,24 @@ def classify_breaths(
             vibration=unknown,
         )
 
+    without_airflow = _lacks_airflow(cycles, ventilation)
+    in_volleys = _find_volleys(sound.power_db)
     per_cycle = _PerCycle(cycles.spans * FRAMES_PER_TICK, len(sound.power_db))
-    power_db = _power_between_beats_db(sound, ventilation)
-    peak_db = per_cycle.highest(power_db)
-    trough_db = -per_cycle.highest(-power_db)
-    swing_db = peak_db - trough_db
-    loud = power_db >= per_cycle.as_series(peak_db) - _LOUD_PART_DB
-    quiet = power_db <= per_cycle.as_series(peak_db - swing_db * (_SWING_PARTS - 1) / _SWING_PARTS)
+    swing_db, loud, quiet = _loud_and_quiet(_power_between_beats_db(sound, ventilation), per_cycle)
 
     def rises_audibly(band_db: Floats) -> Mask:
         """Mark the cycles in which a band rises audibly from their quiet to their loud part."""
-        return per_cycle.mean(band_db, loud) - per_cycle.mean(band_db, quiet) >= settings.audible_db
+        rise_db = per_cycle.mean(band_db, loud) - per_cycle.mean(band_db, quiet)
+        return rise_db >= settings.audible_db
 
     bandwidth_hz = np.where(np.isnan(swing_db), np.nan, _BREATH_HOLD_BANDWIDTH_HZ)
     for band_db, (_, top_hz) in zip(sound.between_beats_db, sound.narrow_bands_hz, strict=True):
         bandwidth_hz[rises_audibly(band_db) & ~cycles.pause] = top_hz
 
-    loud_vibration = np.where(loud, smooth(sound.vibration, VIBRATION_SMOOTHING_FRAMES), np.nan)
-    vibration = per_cycle.highest(loud_vibration)
-    outside_volleys = np.where(_find_volleys(sound.power_db), np.nan, loud_vibration)
-    snore = ~cycles.pause & (per_cycle.highest(outside_volleys) >= settings.snore_vibration)
+    pitch_strength = smooth(sound.vibration, VIBRATION_SMOOTHING_FRAMES)
+    vibration = per_cycle.highest(pitch_strength, loud)
+    outside_volleys = per_cycle.highest(pitch_strength, loud[~in_volleys[loud]])
+    snore = ~cycles.pause & (outside_volleys >= settings.snore_vibration)
     # A wheeze is pitched too, but does not reach down to the lowest band.
     snore &= rises_audibly(sound.between_beats_db[0])
     snore &= swing_db >= settings.snore_swing_db
@@ -170,7 +170,7 @@ def classify_breaths(
     obstructive &= swing_db >= settings.obstructive_swing_db
     classes[snore & ~obstructive] = "NS"
     classes[snore & obstructive] = "OS"
-    classes[_lacks_airflow(cycles, ventilation)] = "BH"
+    classes[without_airflow] = "BH"
     return Breaths(
         cycles=cycles,
         classes=classes,
@@ -178,6 +178,16 @@ def classify_breaths(
         bandwidth_hz=bandwidth_hz,
         vibration=vibration,
     )
+
+
+def _loud_and_quiet(power_db: Floats, per_cycle: _PerCycle) -> tuple[Floats, Indices, Indices]:
+    """Find each cycle's swing of power, and the frames of its loud part and of its quiet part."""
+    peak_db = per_cycle.highest(power_db)
+    trough_db = -per_cycle.highest(-power_db)
+    swing_db = peak_db - trough_db
+    loud = power_db >= per_cycle.as_series(peak_db) - _LOUD_PART_DB
+    quiet = power_db <= per_cycle.as_series(peak_db - swing_db * (_SWING_PARTS - 1) / _SWING_PARTS)
+    return swing_db, np.flatnonzero(loud), np.flatnonzero(quiet)
 
 
 def _power_between_beats_db(sound: SoundFrames, ventilation: Ventilation) -> Floats:
@@ -193,7 +203,7 @@ def _power_between_beats_db(sound: SoundFrames, ventilation: Ventilation) -> Flo
 
 
 def _has_obstructive_spectrum(
-    sound: SoundFrames, per_cycle: _PerCycle, loud: Mask, bandwidth_hz: Floats
+    sound: SoundFrames, per_cycle: _PerCycle, loud: Indices, bandwidth_hz: Floats
 ) -> Mask:
     """Mark the cycles whose `loud` frames have the order of bands and the bandwidth of OS.
 
@@ -216,22 +226,20 @@ def _find_volleys(power_db: Floats) -> Mask:
     These are coughs or syllables, which are as pitched as snores.
     """
     burst_db = power_db - opening(power_db, _BRIEF_BURST_S / FRAME_S)
-    loud_frames = odd(_NEAR_LOUDEST_WINDOW_S / FRAME_S)
-    loud = power_db > ndimage.maximum_filter1d(power_db, loud_frames) - _NEAR_LOUDEST_DB
-    peaks = power_db == ndimage.maximum_filter1d(power_db, _BURST_PEAK_FRAMES)
-    peaks &= loud & (burst_db > _BRIEF_BURST_DB)
-    window_frames = odd(_VOLLEY_WINDOW_S / FRAME_S)
-    counts = np.rint(
-        window_frames
-        * ndimage.uniform_filter1d(peaks.astype(np.float32), window_frames, mode="constant")
-    )
-    return widen(peaks & (counts >= _VOLLEY_BURSTS), round(_BRIEF_BURST_S / FRAME_S))
+    loud = power_db > running_max(power_db, _NEAR_LOUDEST_WINDOW_S / FRAME_S) - _NEAR_LOUDEST_DB
+    peaks = power_db == running_max(power_db, _BURST_PEAK_FRAMES)
+    bursts = np.flatnonzero(peaks & loud & (burst_db > _BRIEF_BURST_DB))
+    reach = odd(_VOLLEY_WINDOW_S / FRAME_S) // 2
+    counts = bursts.searchsorted(bursts + reach, "right") - bursts.searchsorted(bursts - reach)
+    in_volleys = np.zeros(len(power_db), bool)
+    in_volleys[bursts[counts >= _VOLLEY_BURSTS]] = True
+    return widen(in_volleys, round(_BRIEF_BURST_S / FRAME_S))
 
 
 def _lacks_airflow(cycles: Cycles, ventilation: Ventilation) -> Mask:
     """Mark the cycles of the chest that are silent although the breaths around them are audible."""
     per_cycle = _PerCycle(cycles.spans, len(ventilation.airflow))
-    all_ticks = np.ones(len(ventilation.airflow), bool)
+    all_ticks = np.arange(len(ventilation.airflow))
     usual = running_quantile(
         ventilation.per_breath(ventilation.airflow),
         _USUAL_AIRFLOW_WINDOW_S / TICK_S,

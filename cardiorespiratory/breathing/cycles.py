@@ -22,6 +22,9 @@ from cardiorespiratory.numerics.series import (
     running_quantile,
     runs,
     smooth,
+    span_means,
+    span_peaks,
+    widen,
 )
 from cardiorespiratory.quality.reasons import LONGEST_APNEA_S
 
@@ -124,13 +127,18 @@ def _chest_onsets(ventilation: Ventilation) -> list[int]:
         * breath_ticks
         / 2
     )
+    starts, ends = runs(inhaling_speed > 0).T
+    strokes = span_means(inhaling_speed, starts, ends) * (ends - starts)
+    large = strokes > _SMALLEST_STROKE_SHARE * usual_stroke[starts]
+    onset_speeds = _ONSET_SPEED_SHARE * span_peaks(inhaling_speed, starts, ends)
     onsets: list[int] = []
-    for start, end in runs(inhaling_speed > 0).tolist():
-        speed = inhaling_speed[start:end]
-        if speed.sum() > _SMALLEST_STROKE_SHARE * usual_stroke[start]:
-            onset = start + int((speed > _ONSET_SPEED_SHARE * speed.max()).argmax())
-            if not onsets or onset - onsets[-1] > _CLOSEST_ONSETS_BREATHS * breath_ticks:
-                onsets.append(onset)
+    for onset, onset_speed in zip(
+        starts[large].tolist(), onset_speeds[large].tolist(), strict=True
+    ):
+        while inhaling_speed.item(onset) <= onset_speed:
+            onset += 1
+        if not onsets or onset - onsets[-1] > _CLOSEST_ONSETS_BREATHS * breath_ticks:
+            onsets.append(onset)
     return onsets
 
 
@@ -156,13 +164,16 @@ def _sound_onsets(
     """List the ticks at which the loudest burst of sound in each respiratory period starts.
 
     Peaks are taken loudest first, and each rules out the others of its breath. Its onset is found
-    by walking back down its slope.
+    by walking back down its slope. Only the time near a lack of the bending signal is searched.
     """
     over_background = np.nan_to_num(ventilation.level / ventilation.background)
     over_background = ndimage.median_filter(over_background, _LEVEL_MEDIAN_TICKS)
     loudness = smooth(np.log1p(over_background), _LEVEL_SMOOTHING_TICKS)
     audible = over_background > 10 ** (settings.audible_db / 10)
-    peaks = np.flatnonzero(audible & (loudness == ndimage.maximum_filter1d(loudness, _PEAK_TICKS)))
+    is_peak = audible & (loudness == ndimage.maximum_filter1d(loudness, _PEAK_TICKS))
+    peaks = np.flatnonzero(
+        is_peak & widen(np.isnan(ventilation.chest), 2 * int(period_ticks.max()))
+    )
     taken = np.zeros(len(loudness), bool)
     onsets = []
     for peak in peaks[np.argsort(-loudness[peaks], kind="stable")].tolist():

@@ -28,7 +28,7 @@ from cardiorespiratory.frames.characteristics import (
     window_characteristics,
 )
 from cardiorespiratory.frames.hum import CELL_SAMPLES, SPAN_SAMPLES, HumFilter
-from cardiorespiratory.frames.streams import ExtremesStream, Resampler, WindowStream
+from cardiorespiratory.frames.streams import Columns, ExtremesStream, Resampler, WindowStream
 from cardiorespiratory.numerics.cores import in_threads
 from cardiorespiratory.numerics.series import hann, smooth
 
@@ -40,7 +40,8 @@ _MIN_BEND_HOP_SAMPLES = 4  # a slower bending signal is upsampled to this many s
 TICK_S = FRAME_S * FRAMES_PER_TICK
 """The time step of the slow series that follow breathing: 0.256 s."""
 
-_BATCH_FRAMES = 2048  # smaller batches keep the threads waiting; larger ones outgrow the cache
+_FIRST_WHOLE_FRAME = HOPS_PER_WINDOW // 2  # the first whose window lies within the recording
+_BATCH_FRAMES = 1024  # smaller batches keep the threads waiting; larger ones outgrow the cache
 _ROUNDING_MARGIN_FRAMES = 1e-6  # keeps a time on the edge of two cells in the later one
 
 Batches = list[dict[str, Floats]]
@@ -125,6 +126,11 @@ def at_seconds(per_frame: NDArray[Any], seconds: int) -> NDArray[Any]:
     return per_frame.take(np.round(np.arange(seconds) / FRAME_S).astype(np.intp), mode="clip")
 
 
+def at_frames(per_second: NDArray[Any], frames: int) -> NDArray[Any]:
+    """Give each of so many frames the value of the second in which it lies."""
+    return per_second.take((np.arange(frames) * FRAME_S).astype(np.intp), mode="clip")
+
+
 class _Framer:
     """The steps that turn the blocks of one channel into frames, shared by sound and bending.
 
@@ -133,17 +139,24 @@ class _Framer:
     """
 
     def __init__(
-        self, rate_hz: float, hop: int, characteristics: Callable[[Floats], dict[str, Floats]]
+        self,
+        rate_hz: float,
+        hop: int,
+        characteristics: Callable[[Floats], dict[str, Floats]],
+        expected_s: float,
     ) -> None:
-        """Prepare to resample to `hop` samples a frame, and pass the hops to `characteristics`."""
+        """Prepare to resample to `hop` samples a frame, and pass the hops to `characteristics`.
+
+        `expected_s` is the length of the recording if it is known, and only saves memory.
+        """
         self.rate_hz = rate_hz
         self._resampler = Resampler(rate_hz, hop / FRAME_S)
         self._windows = WindowStream(hop, HOPS_PER_WINDOW, together=2)
-        self._extremes = ExtremesStream(rate_hz, FRAME_S)
+        self._extremes = ExtremesStream(rate_hz, FRAME_S, expected_s)
         self._characteristics = characteristics
-        self._stored: dict[str, list[Floats]] = {}
-        self._discarded_windows = 0
-        self.count = HOPS_PER_WINDOW // 2
+        self._stored: dict[str, Columns] = {}
+        self._expected_frames = frame_count(expected_s)
+        self.count = _FIRST_WHOLE_FRAME
         """The number of frames that are complete so far."""
 
     def push(self, samples: Floats, *, last: bool = False) -> None:
@@ -168,8 +181,10 @@ class _Framer:
         """Append what `compute` returned to the frames so far. Batches must come in time order."""
         for batch in batches:
             for name, values in batch.items():
-                # A copy, as memory that another thread allocated is not reused by later stages.
-                self._stored.setdefault(name, []).append(values.copy())
+                if name not in self._stored:
+                    self._stored[name] = Columns(self._expected_frames)
+                    self._stored[name].append(values[..., :1].repeat(_FIRST_WHOLE_FRAME, axis=-1))
+                self._stored[name].append(values)
             self.count += values.shape[-1]  # all characteristics have the same number of frames
 
     def _preprocess(self, samples: Floats, last: bool) -> Floats:
@@ -179,7 +194,8 @@ class _Framer:
     def _take_frames(self, first: int, end: int, last: bool) -> dict[str, Floats]:
         """Return each characteristic from frame `first` up to `end`, and discard earlier frames.
 
-        A frame whose window reaches outside the recording repeats the nearest complete one.
+        A frame whose window reaches outside the recording repeats the nearest complete one. Unless
+        this is the `last` call, `end` must not exceed `count`.
         """
         if last:
             self.push(np.empty(0, np.float32), last=True)
@@ -188,24 +204,21 @@ class _Framer:
                 (np.arange(first, end) + _ROUNDING_MARGIN_FRAMES) * FRAME_S
             )
         }
-        # The first window is centred half a window after the start of the recording.
-        windows = np.arange(first, end) - HOPS_PER_WINDOW // 2 - self._discarded_windows
-        first_kept = max(0, int(windows[0]))
         for name in list(self._stored):
-            values = np.concatenate(self._stored.pop(name), axis=-1)
-            columns[name] = values.take(windows, axis=-1, mode="clip")
-            if not last:
-                self._stored[name] = [values[..., first_kept:]]
-        self._discarded_windows += first_kept
+            stored = self._stored.pop(name) if last else self._stored[name]
+            stored.append(stored.values[..., -1:].repeat(max(0, end - self.count), axis=-1))
+            stored.discard_before(first)
+            values = stored.values[..., : end - first]
+            columns[name] = values if last else values.copy()
         return columns
 
 
 class SoundFramer(_Framer):
     """A converter from blocks of sound to `SoundFrames`, which also removes mains hum."""
 
-    def __init__(self, rate_hz: float, *, live: bool = False) -> None:
+    def __init__(self, rate_hz: float, *, live: bool = False, expected_s: float = 0.0) -> None:
         """Prepare for sound at `rate_hz`. If `live`, the hum filter waits 0.1 s and not 4 s."""
-        super().__init__(rate_hz, HOP_SAMPLES, window_characteristics)
+        super().__init__(rate_hz, HOP_SAMPLES, window_characteristics, expected_s)
         self._hum = HumFilter(CELL_SAMPLES if live else SPAN_SAMPLES)
 
     def _preprocess(self, samples: Floats, last: bool) -> Floats:
@@ -247,10 +260,10 @@ class SoundFramer(_Framer):
 class BendFramer(_Framer):
     """A converter from blocks of the bending signal to `BendFrames`."""
 
-    def __init__(self, rate_hz: float) -> None:
+    def __init__(self, rate_hz: float, *, expected_s: float = 0.0) -> None:
         """Prepare for a signal at `rate_hz`, resampled to a whole number of samples a frame."""
         hop = int(np.clip(round(rate_hz * FRAME_S), _MIN_BEND_HOP_SAMPLES, HOP_SAMPLES))
-        super().__init__(rate_hz, hop, _window_means)
+        super().__init__(rate_hz, hop, _window_means, expected_s)
 
     def frames(self, first: int, end: int, *, last: bool = True) -> BendFrames:
         """Return the frames from `first` up to `end`, as `SoundFramer.frames` does."""
@@ -290,9 +303,11 @@ def extract_frames(
     sound = bend = None
     framers: dict[int, _Framer] = {}
     if choice.sound is not None:
-        sound = framers[choice.sound] = SoundFramer(recording.channels[choice.sound].rate_hz)
+        rate_hz = recording.channels[choice.sound].rate_hz
+        sound = framers[choice.sound] = SoundFramer(rate_hz, expected_s=recording.duration_s)
     if choice.bend is not None:
-        bend = framers[choice.bend] = BendFramer(recording.channels[choice.bend].rate_hz)
+        rate_hz = recording.channels[choice.bend].rate_hz
+        bend = framers[choice.bend] = BendFramer(rate_hz, expected_s=recording.duration_s)
 
     def cut_blocks() -> Iterator[list[tuple[_Framer, list[Floats]]]]:
         """Read each block, and yield each channel's framer with the hops that it cut."""

@@ -108,6 +108,45 @@ class Resampler:
         return samples
 
 
+class Columns:
+    """An array that grows along its last axis, whose earliest columns can be discarded.
+
+    Columns are numbered from the first that was ever added. Room for `expected` columns is taken at
+    once, so that the frames of a long recording are neither scattered in memory nor copied.
+    """
+
+    def __init__(self, expected: int = 0) -> None:
+        """Start without columns. The first values that are added set the shape and the type."""
+        self._expected = expected
+        self._array: Floats = np.empty(0, np.float32)
+        self._held = 0
+        self.first = 0
+        """The number of the first column that is still held."""
+
+    @property
+    def values(self) -> Floats:
+        """A view of the columns that are held."""
+        return self._array[..., : self._held]
+
+    def append(self, values: Floats) -> None:
+        """Add columns at the end."""
+        needed = self._held + values.shape[-1]
+        if needed > self._array.shape[-1] or not self._held:
+            room = self._expected if needed <= self._expected else 2 * needed
+            larger = np.empty((*values.shape[:-1], room), values.dtype)
+            larger[..., : self._held] = self.values
+            self._array = larger
+        self._array[..., self._held : needed] = values
+        self._held = needed
+
+    def discard_before(self, column: int) -> None:
+        """Give up the columns before this one. Their memory is freed when the array next grows."""
+        count = max(0, column - self.first)
+        self._array = self._array[..., count:]
+        self._held -= count
+        self.first += count
+
+
 class ExtremesStream:
     """A record of the lowest and highest raw sample in each short cell of a stream.
 
@@ -115,13 +154,12 @@ class ExtremesStream:
     a missing or corrupt sample.
     """
 
-    def __init__(self, rate_hz: float, cell_s: float) -> None:
+    def __init__(self, rate_hz: float, cell_s: float, expected_s: float = 0.0) -> None:
         """Use cells of the whole number of samples that is nearest to `cell_s`."""
         cell_samples = max(1, round(rate_hz * cell_s))
         self.cell_s = cell_samples / rate_hz
         self._cells = WindowStream(cell_samples, 1)
-        self._parts: list[Floats] = [np.empty((2, 0), np.float32)]
-        self._discarded_cells = 0
+        self._extremes = Columns(round(expected_s / self.cell_s) + 1)
 
     def push(self, samples: Floats) -> None:
         """Record the extremes of each cell that these samples complete."""
@@ -133,16 +171,14 @@ class ExtremesStream:
             )
             valid = (np.abs(extremes) < LARGEST_SAMPLE).all(axis=0)
             extremes[:, ~valid] = np.nan
-            self._parts.append(extremes)
+            self._extremes.append(extremes)
 
     def at(self, times_s: Floats) -> Floats:
         """Return the extremes of the cell that each time falls in, with shape (2, len(times_s)).
 
         Cells before the first of these times are discarded, and cannot be asked for again.
         """
-        extremes = np.concatenate(self._parts, axis=1)
-        cells = np.minimum(times_s / self.cell_s - self._discarded_cells, extremes.shape[1] - 1)
-        cells = cells.astype(np.intp)
-        self._parts = [extremes[:, cells[0] :]]
-        self._discarded_cells += int(cells[0])
-        return extremes[:, cells]
+        held, first = self._extremes.values, self._extremes.first
+        cells = np.minimum((times_s / self.cell_s).astype(np.intp) - first, held.shape[1] - 1)
+        self._extremes.discard_before(first + int(cells[0]))
+        return held.take(cells, axis=1)

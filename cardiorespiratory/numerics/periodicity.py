@@ -27,7 +27,7 @@ _PATH_MARGIN_ROWS = 40  # added on each side, so that neighbouring chunks agree 
 
 # These only bound the memory in use.
 _BATCH_WINDOWS = 512
-_CHUNKS_AT_ONCE = 128
+_CHUNKS_AT_ONCE = 48
 
 _TINY_POWER = 1e-30  # keeps an empty spectrum from being divided by zero
 
@@ -137,25 +137,33 @@ def peak_rates(
     return map_windows(series, step_s, times_s, window_s, peak_per_min)
 
 
-def best_path(scores: Floats, step_cost: float) -> Indices:
+def best_path(
+    scores: Floats, step_cost: float, losses: Callable[[Indices], Floats] | None = None
+) -> Indices:
     """Choose a column in each row of `scores`, so that the total score less costs is highest.
 
-    From one row to the next, each column moved costs `step_cost`. This is the Viterbi algorithm,
-    run side by side on overlapping chunks of the rows.
+    From one row to the next, each column moved costs `step_cost`. `losses` gives what to subtract
+    from the scores of any rows. This is the Viterbi algorithm, run side by side on overlapping
+    chunks of the rows.
     """
     rows = len(scores)
     starts = np.arange(0, rows, _PATH_CHUNK_ROWS)
     groups = np.split(starts, range(_CHUNKS_AT_ONCE, len(starts), _CHUNKS_AT_ONCE))
-    return np.concatenate([_chunk_paths(scores, group, step_cost) for group in groups])[:rows]
+    paths = in_threads(partial(_chunk_paths, scores, group, step_cost, losses) for group in groups)
+    return np.concatenate(list(paths))[:rows]
 
 
-def _chunk_paths(scores: Floats, starts: Indices, step_cost: float) -> Indices:
+def _chunk_paths(
+    scores: Floats, starts: Indices, step_cost: float, losses: Callable[[Indices], Floats] | None
+) -> Indices:
     """Find the best path through each chunk that begins at one of `starts`, and join the paths."""
     rows, columns = scores.shape
     chunk = min(_PATH_CHUNK_ROWS, rows)
     margin = _PATH_MARGIN_ROWS if rows > chunk else 0
     chunk_rows = np.arange(-margin, chunk + margin)[:, None] + starts
     totals = scores.take(chunk_rows, axis=0, mode="clip")  # shape (rows, chunks, columns)
+    if losses:
+        totals -= losses(chunk_rows.clip(0, rows - 1))
     totals[(chunk_rows < 0) | (chunk_rows >= rows)] = 0
     # Forward: add to each score the best total that can reach it. The cost is linear in the
     # distance, so a running maximum from each side finds that without trying every pair.
@@ -196,9 +204,13 @@ def track(
         The chosen rate at each time, and its score before these losses.
     """
     octaves = np.log2(rates_per_min)
-    net_scores = np.square(octaves - np.log2(expected_per_min, dtype=np.float32)[:, None])
-    net_scores *= np.float32(-pull)
-    net_scores += scores
+    expected_octaves = np.log2(expected_per_min, dtype=np.float32)
+
+    def losses(times: Indices) -> Floats:
+        """Compute the pull on each rate at some times. For all times it would fill the memory."""
+        distances = octaves - expected_octaves[times][..., None]
+        return np.float32(pull) * np.square(distances, out=distances)
+
     octaves_per_column = float(octaves[1] - octaves[0])
-    path = best_path(net_scores, inertia * octaves_per_column)
+    path = best_path(scores, inertia * octaves_per_column, losses)
     return rates_per_min[path], scores[np.arange(len(path)), path]

@@ -4,10 +4,12 @@ Sizes and indices count values, not seconds. Windows are centred, so no filter d
 NaN marks a missing value, and a *known* value is one that is not missing.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import ndimage
 
@@ -16,9 +18,15 @@ from acquisition.recording import Floats
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
-# For speed, a long running quantile skips values. Both limits were chosen by hand.
+# For speed, a long running quantile skips values. The limits were chosen by hand.
 _MIN_QUANTILE_VALUES = 200  # skipping leaves at least this many in a window
 _MAX_QUANTILE_STRIDE = 4  # and keeps at least every fourth
+_COARSE_PLACES = 4
+
+# These bound the memory, and change no result.
+_BATCH_WINDOWS = 4096
+_PIECE_VALUES = 2**16
+_PIECE_REACHES = 16  # a piece is at least so many times as long as its overlap
 
 
 def odd(size: float) -> int:
@@ -39,7 +47,7 @@ def mask_of(spans: Indices, size: int) -> Mask:
     steps = np.zeros(size + 1, np.int32)
     np.add.at(steps, np.clip(spans[:, 0], 0, size), 1)
     np.add.at(steps, np.clip(spans[:, 1], 0, size), -1)
-    return np.cumsum(steps[:-1]) > 0
+    return np.cumsum(steps[:-1], out=steps[:-1]) > 0
 
 
 def long_runs(mask: Mask, size: float) -> Mask:
@@ -50,7 +58,7 @@ def long_runs(mask: Mask, size: float) -> Mask:
 
 def widen(mask: Mask, margin: int) -> Mask:
     """Extend each run of True by `margin` values each way."""
-    return ndimage.maximum_filter1d(mask, 2 * margin + 1) if mask.any() else mask.copy()
+    return mask_of(runs(mask) + np.array([-margin, margin]), len(mask))
 
 
 def bridged(values: Floats) -> Floats:
@@ -80,12 +88,42 @@ def hann(size: int) -> Floats:
 def smooth(values: Floats, size: float) -> Floats:
     """Smooth along the last axis with a Hann-shaped FIR filter of about `size` taps."""
     taps = np.hanning(odd(size) + 2)[1:-1]
-    return ndimage.correlate1d(values, taps / taps.sum(), mode="nearest")
+    return _weighted_mean(values, taps)
+
+
+def _weighted_mean(values: NDArray[Any], taps: NDArray[Any]) -> NDArray[Any]:
+    """Compute the running mean along the last axis, with `taps` as its weights."""
+    weights = taps / taps.sum()
+    return _in_pieces(lambda x: ndimage.correlate1d(x, weights, mode="nearest"), values, len(taps))
+
+
+def _in_pieces(
+    run_filter: Callable[[NDArray[Any]], NDArray[Any]], values: NDArray[Any], reach: int
+) -> NDArray[Any]:
+    """Run a filter that looks at most `reach` values each way over overlapping pieces.
+
+    SciPy's filters copy their whole input and output in double precision. For a night, these copies
+    would take four times the memory of the series.
+    """
+    length = max(_PIECE_VALUES, _PIECE_REACHES * reach)
+    if values.shape[-1] <= length:
+        return run_filter(values)
+    result = np.empty_like(values)
+    for start in range(0, values.shape[-1], length):
+        before = min(start, reach)
+        piece = run_filter(values[..., start - before : start + length + reach])
+        result[..., start : start + length] = piece[..., before : before + length]
+    return result
 
 
 def running_mean(values: Floats, size: float) -> Floats:
     """Compute the running mean over about `size` values along the last axis. None may be NaN."""
-    return ndimage.uniform_filter1d(values, odd(size))
+    return _in_pieces(lambda x: ndimage.uniform_filter1d(x, odd(size)), values, odd(size))
+
+
+def running_max(values: Floats, size: float) -> Floats:
+    """Compute the running maximum over about `size` values. None may be NaN."""
+    return _in_pieces(lambda x: ndimage.maximum_filter1d(x, odd(size)), values, odd(size))
 
 
 def varying_mean(values: NDArray[Any], sizes: Floats) -> Floats:
@@ -101,11 +139,14 @@ def varying_mean(values: NDArray[Any], sizes: Floats) -> Floats:
     return ((total_at_end - total_at_start) / (edges[1] - edges[0])).astype(np.float32)
 
 
-def running_quantile(values: Floats, size: float, quantile: float = 0.5) -> Floats:
+def running_quantile(
+    values: Floats, size: float, quantile: float = 0.5, *, coarse: bool = False
+) -> Floats:
     """Compute the running quantile, by default the median, over about `size` known values.
 
     The window skips gaps, and the result is interpolated across them. It is NaN only if no value
-    is known. A window of 400 values or more uses only every second to fourth, for speed.
+    is known. A window of 400 values or more uses only every second to fourth, for speed. A `coarse`
+    result changes only four times in a window's length, which is faster and will do for a floor.
     """
     known = ~np.isnan(values)
     count = int(np.count_nonzero(known))
@@ -114,7 +155,8 @@ def running_quantile(values: Floats, size: float, quantile: float = 0.5) -> Floa
     stride = int(np.clip(min(size, count) // _MIN_QUANTILE_VALUES, 1, _MAX_QUANTILE_STRIDE))
     sample = (values if count == len(values) else values[known])[::stride]
     size = min(odd(size / stride), odd(len(sample) - 1))
-    ranked = _rank_filter(np.ascontiguousarray(sample), round(quantile * (size - 1)), size)
+    rank_filter = _coarse_rank_filter if coarse else _rank_filter
+    ranked = rank_filter(np.ascontiguousarray(sample), round(quantile * (size - 1)), size)
     if stride > 1:
         ranked = ranked.repeat(stride)[:count]
     if count == len(values):
@@ -124,11 +166,25 @@ def running_quantile(values: Floats, size: float, quantile: float = 0.5) -> Floa
     return bridged(result)
 
 
+def _coarse_rank_filter(values: Floats, rank: int, size: int) -> Floats:
+    """Compute `_rank_filter` at a few places in each window's length, and hold it around each."""
+    step = max(1, round(size / _COARSE_PLACES))
+    padded = np.pad(values, (size // 2, size // 2 + step), "symmetric")
+    windows = sliding_window_view(padded, size)[step // 2 :: step]
+    batches = (windows[x : x + _BATCH_WINDOWS] for x in range(0, len(windows), _BATCH_WINDOWS))
+    ranked = np.concatenate([np.sort(batch, axis=1)[:, rank].copy() for batch in batches])
+    return ranked.repeat(step)[: len(values)]
+
+
 def _rank_filter(values: Floats, rank: int, size: int) -> Floats:
     """Return the value of the given rank, from 0 for the lowest, in each window of `size`."""
-    if (rank, size) != (2, 5):
-        return ndimage.rank_filter(values, rank, size)
-    # The median of five by comparisons, which is four times as fast and lets other threads run.
+    if (rank, size) == (2, 5):
+        return _in_pieces(_median_of_five, values, size)
+    return ndimage.rank_filter(values, rank, size)
+
+
+def _median_of_five(values: Floats) -> Floats:
+    """Find it by comparisons, which is four times as fast as SciPy and lets other threads run."""
     # The lowest and the highest of a to d cannot be the median, which leaves three values.
     padded = np.pad(values, 2, "symmetric")
     a, b, c, d, e = (padded[first : first + len(values)] for first in range(5))
@@ -139,24 +195,24 @@ def _rank_filter(values: Floats, rank: int, size: int) -> Floats:
 
 def running_range(values: Floats, size: float) -> Floats:
     """Compute the running maximum less the minimum over about `size` values. None may be NaN."""
-    return ndimage.maximum_filter1d(values, odd(size)) - ndimage.minimum_filter1d(values, odd(size))
+    return running_max(values, size) + running_max(-values, size)
 
 
 def closing(values: Floats, size: float) -> Floats:
     """Fill every trough shorter than `size`, and leave the edges of longer ones where they are."""
-    return ndimage.grey_closing(values, odd(size))
+    return _in_pieces(lambda x: ndimage.grey_closing(x, odd(size)), values, odd(size))
 
 
 def opening(values: Floats, size: float) -> Floats:
     """Cut every peak shorter than `size`, and leave the edges of longer ones where they are."""
-    return ndimage.grey_opening(values, odd(size))
+    return _in_pieces(lambda x: ndimage.grey_opening(x, odd(size)), values, odd(size))
 
 
 def thinned(values: NDArray[Any], factor: int) -> NDArray[Any]:
     """Downsample by `factor` along the last axis, after a running mean that limits aliasing."""
     # For an even factor, half a tap at each end gives the filter an odd length.
     taps = np.convolve(np.ones(factor), np.ones(2 - factor % 2))
-    return ndimage.correlate1d(values, taps / taps.sum(), mode="nearest")[..., ::factor].copy()
+    return _weighted_mean(values, taps)[..., ::factor].copy()
 
 
 def known_quantile(values: Floats, quantile: float = 0.5) -> float:
@@ -172,7 +228,7 @@ def known_quantile(values: Floats, quantile: float = 0.5) -> float:
 def known_mean(values: Floats) -> float:
     """Compute the mean of the known values; NaN if there is none."""
     known = values[~np.isnan(values)]
-    return float(known.sum(dtype=np.float64) / len(known)) if len(known) else np.nan
+    return float(np.add.reduce(known, dtype=np.float64)) / len(known) if len(known) else np.nan
 
 
 def span_means(values: NDArray[Any], starts: Indices, ends: Indices) -> Floats:

@@ -4,14 +4,12 @@ These checks run on the frames in which the sensor is on the chest. Sounds are m
 references: the background, which is the quietest sound nearby, and the loudest breaths nearby.
 """
 
-from functools import reduce
-
 import numpy as np
 from scipy import ndimage
 
 from acquisition.recording import Floats
 from cardiorespiratory.frames.characteristics import FRAME_S, TINY_POWER
-from cardiorespiratory.frames.extraction import BendFrames, SoundFrames
+from cardiorespiratory.frames.extraction import FRAMES_PER_TICK, TICK_S, BendFrames, SoundFrames
 from cardiorespiratory.numerics.series import (
     Mask,
     bridged,
@@ -78,7 +76,7 @@ _SHORTEST_NOISE_S = 3.5  # longer than the sound of a breath
 _NOISE_RANGE_DB = 5.0  # the level stays within this range for that long,
 _NOISE_MEDIAN_FRAMES = 7  # after a running median of this length
 _NOISE_RISE_SHARE = 0.5  # of `foreign_sound_db` is enough of a rise over the background
-_NOISE_BAND_MEDIAN_S = 1.0  # smooths the level of each band
+_NOISE_BAND_MEDIAN_S = 1.25  # smooths the level of each band
 _NOISE_BAND_MEAN_S = 3.0  # smooths the rise of each band
 _GAIN_SPREAD_DB = 1.5  # a change of gain raises all bands alike, within this standard deviation,
 _MOST_GAIN_DB = 12.0  # and by no more than this
@@ -162,7 +160,7 @@ def _find_speech(sound: SoundFrames, level_db: Floats, loud: Mask) -> Mask:
 
 def _find_alarms(sound: SoundFrames, loud: Mask) -> Mask:
     """Find alarms: loud single tones that hold their pitch or lie high, as a wheeze does not."""
-    tone_hz = sound.tone_hz.astype(np.float32)
+    tone_hz = sound.tone_hz.astype(np.float32, copy=False)
     holds_pitch = running_range(tone_hz, _SHORTEST_ALARM_FRAMES) < _PITCH_DRIFT_HZ
     pure = (sound.tone > _PURE_TONE_SHARE) & holds_pitch & (tone_hz > _LOWEST_ALARM_HZ)
     high = (sound.tone > _HIGH_TONE_SHARE) & (tone_hz > _HIGHEST_WHEEZE_HZ)
@@ -199,22 +197,23 @@ def _find_steady_noise(
     raised = opening(_over_background_db(level_db, present), shortest_frames) > least_rise_db
     noise = steady & raised
     if noise.any():
-        bands_db = [
-            running_quantile(band_db, _frames(_NOISE_BAND_MEDIAN_S))
-            for band_db in sound.between_beats_db
-        ]
-        mean_frames = _frames(_NOISE_BAND_MEAN_S)
-        rises_db = np.array(
-            [running_mean(_over_background_db(x, present), mean_frames)[noise] for x in bands_db]
-        )
-        # The usual background, only louder, is the recorder's automatic gain and no noise.
-        other_shape = rises_db.std(axis=0) > _GAIN_SPREAD_DB
-        noise[noise] = other_shape | (rises_db.mean(axis=0) > _MOST_GAIN_DB)
-        # The band in which the noise lies furthest under the breaths decides.
-        least_cover_db = reduce(np.minimum, (_over_breaths_db(x, present) for x in bands_db))
-        noise &= least_cover_db > -_BREATHS_STAND_OUT_DB
+        is_noise = _covers_every_band(sound, present[::FRAMES_PER_TICK])
+        noise &= is_noise.repeat(FRAMES_PER_TICK)[: len(noise)]
     adjoining = raised & widen(noise, shortest_frames)
     return widen(noise, _frames(_NOISE_MARGIN_S)) | widen(adjoining, _RAISED_MARGIN_FRAMES)
+
+
+def _covers_every_band(sound: SoundFrames, present: Mask) -> Mask:
+    """Mark the ticks at which the sound is another than the background, and hides the breaths."""
+    rises_db, covers = [], np.ones(len(present), bool)
+    for frames_db in sound.between_beats_db:
+        band_db = running_quantile(frames_db[::FRAMES_PER_TICK], _NOISE_BAND_MEDIAN_S / TICK_S)
+        rise_db = _over_background_db(band_db, present, step_s=TICK_S)
+        rises_db.append(running_mean(rise_db, _NOISE_BAND_MEAN_S / TICK_S))
+        covers &= _over_breaths_db(band_db, present, step_s=TICK_S) > -_BREATHS_STAND_OUT_DB
+    # The usual background, only louder, is the recorder's automatic gain and no noise.
+    other_shape = np.std(rises_db, axis=0) > _GAIN_SPREAD_DB
+    return covers & (other_shape | (np.mean(rises_db, axis=0) > _MOST_GAIN_DB))
 
 
 def _find_rubbing(sound: SoundFrames, loud: Mask, present: Mask, settings: QualitySettings) -> Mask:
@@ -251,19 +250,23 @@ def _without_gasps(marked: Mask, sustained_db: Floats, quiet: Mask) -> Mask:
     return mask_of(spans[kept], len(marked))
 
 
-def _over_background_db(level_db: Floats, present: Mask) -> Floats:
-    """Compute how far a level lies over its background in the two minutes around each frame."""
+def _over_background_db(level_db: Floats, present: Mask, *, step_s: float = FRAME_S) -> Floats:
+    """Compute how far a level lies over its background in the two minutes around each value."""
     return level_db - running_quantile(
-        np.where(present, level_db, np.nan), _frames(_BACKGROUND_WINDOW_S), _BACKGROUND_QUANTILE
+        np.where(present, level_db, np.nan), _BACKGROUND_WINDOW_S / step_s, _BACKGROUND_QUANTILE
     )
 
 
 def _over_breaths_db(
-    level_db: Floats, present: Mask, quantile: float = _LOUDEST_BREATHS_QUANTILE
+    level_db: Floats,
+    present: Mask,
+    quantile: float = _LOUDEST_BREATHS_QUANTILE,
+    *,
+    step_s: float = FRAME_S,
 ) -> Floats:
     """Compute how far a level lies over that of the breaths, taken as its running `quantile`."""
     return level_db - running_quantile(
-        np.where(present, level_db, np.nan), _frames(_BREATHS_WINDOW_S), quantile
+        np.where(present, level_db, np.nan), _BREATHS_WINDOW_S / step_s, quantile
     )
 
 

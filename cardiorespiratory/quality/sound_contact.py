@@ -6,7 +6,6 @@ microphone, further evidence is needed.
 """
 
 import numpy as np
-from scipy import ndimage
 
 from acquisition.recording import Floats
 from cardiorespiratory.frames.characteristics import FRAME_S, TINY_POWER
@@ -18,7 +17,7 @@ from cardiorespiratory.numerics.series import (
     known_quantile,
     long_runs,
     mask_of,
-    odd,
+    running_max,
     running_quantile,
     running_range,
     runs,
@@ -72,9 +71,9 @@ def find_microphone_off(
     """
     heart_power = sound.heart_power  # two values a frame
     heart_db = 10 * np.log10(heart_power[::2] + heart_power[1::2] + TINY_POWER)
-    peak_db = ndimage.maximum_filter1d(heart_db, odd(_BEAT_WINDOW_S / FRAME_S))
+    peak_db = running_max(heart_db, _BEAT_WINDOW_S / FRAME_S)
     prominence_db = running_quantile(
-        peak_db - running_quantile(heart_db, _BEAT_WINDOW_S / FRAME_S),
+        peak_db - running_quantile(heart_db, _BEAT_WINDOW_S / FRAME_S, coarse=True),
         _PROMINENCE_MEDIAN_S / FRAME_S,
     )
     beatless = prominence_db < settings.beat_prominence_db

@@ -1,7 +1,7 @@
 """All commands under one name, and how bad input ends them."""
 
+import gc
 import io
-import os
 import sys
 from typing import Annotated
 
@@ -23,6 +23,7 @@ from chestspot.cli import (
     training,
 )
 from chestspot.cli.companions import expiration, obstruction, post_apnea, snore_bands
+from chestspot.cli.runtime import tune_process
 from chestspot.cli.terminal import plain
 from chestspot.version import __version__
 
@@ -83,9 +84,7 @@ def _options(
 
 def main() -> None:
     """Run a command. Bad input ends with one message and exit status 1."""
-    # Our matrices are small: more threads only take the cores that other nights could use.
-    for library in ("OPENBLAS", "OMP", "MKL"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows code page cannot show every name
             stream.reconfigure(errors="backslashreplace")
@@ -96,3 +95,5 @@ def main() -> None:
     except OSError as error:
         cause = plain(f"{error.filename or 'A file'} cannot be used ({error.strerror})")
         sys.exit(f"Error: {cause}. Check the path, its permissions and the disk space.")
+    finally:
+        gc.freeze()  # the process ends, so a last search for garbage would free nothing of use
