@@ -19,8 +19,7 @@ from cardiorespiratory.breathing.rate import (
     estimate_respiratory_rate,
 )
 from cardiorespiratory.breathing.ventilation import BreathSettings, Ventilation, measure_ventilation
-from cardiorespiratory.frames.characteristics import FRAME_S
-from cardiorespiratory.frames.extraction import FRAMES_PER_TICK, Frames, at_seconds
+from cardiorespiratory.frames.extraction import FRAMES_PER_TICK, Frames, at_frames, at_seconds
 from cardiorespiratory.heart.rate import Heart, heart_from_sound, merge_heart_channels
 from cardiorespiratory.heart.settings import HeartSettings
 from cardiorespiratory.numerics.series import Mask
@@ -79,14 +78,13 @@ def derive_physiology(frames: Frames, settings: PhysiologySettings) -> Physiolog
     quality = assess_quality(frames, sample_quality, heart.beats, settings.quality)
 
     # 3. Drop the beats where the sound is lost, and fill long gaps from the bending signal's pulse.
-    pulse_usable = (quality.bend_reasons == Reason.GOOD) & quality.bend_has_pulse
-    heart = merge_heart_channels(heart, quality.sound, frames.bend, pulse_usable, settings.heart)
+    clean_bend = quality.bend_reasons == Reason.GOOD
+    heart = merge_heart_channels(heart, quality.sound, frames.bend, clean_bend, settings.heart)
 
     # Where neither the heart nor the chest shows a wearer, the sound is that of the room.
     has_chest = at_seconds(quality.bend, len(times_s)) if frames.bend else None
     unworn = find_unworn(heart.bpm, has_chest)
-    second_of_frame = (np.arange(len(quality.sound)) * FRAME_S).astype(np.intp)
-    only_room = quality.sound & unworn.take(second_of_frame, mode="clip")
+    only_room = quality.sound & at_frames(unworn, len(quality.sound))
     quality = quality.with_sound_reason(Reason.SENSOR_OFF, only_room)
 
     # 4. Separate the breath sound from the heart sounds, and estimate the respiratory rate.

@@ -14,7 +14,6 @@ Departures from the paper:
 """
 
 import numpy as np
-from scipy import ndimage
 
 from acquisition.recording import Floats
 from cardiorespiratory.frames.characteristics import FRAME_S, TINY_POWER
@@ -34,8 +33,8 @@ from cardiorespiratory.numerics.series import (
     bridged,
     hann,
     known_quantile,
-    odd,
     opening,
+    running_max,
     running_mean,
     running_quantile,
     smooth,
@@ -63,7 +62,8 @@ _COMB_BAND_HZ = (0.5, 8.0)
 # The comb's rate is tracked twice: near a resting rate, then near the first track's running median.
 # A pull is the score lost per squared octave from that rate, and an inertia per octave of change.
 _RESTING_BPM = 70.0
-_FIRST_PULL, _FIRST_INERTIA = 0.1, 1.4
+_FIRST_STEP_S = 2
+_FIRST_PULL, _FIRST_INERTIA = 0.1, 0.7
 _SECOND_PULL, _SECOND_INERTIA = 0.3, 1.0
 _CONTEXT_S = 300  # the time over which the usual rate and the usual level of the beats are taken
 
@@ -88,7 +88,7 @@ _MASKING_POWER_RATIO = 4  # a masking sound is within 6 dB of the beats, and 6 d
 
 def envelope_rates(
     sound: SoundFrames, usable: Mask, times_s: Floats, settings: HeartSettings
-) -> tuple[Floats, Floats, Mask]:
+) -> tuple[Floats, Floats, Floats]:
     """Estimate the heart rate of each second by the comb and by the FFT peak.
 
     Parameters
@@ -100,14 +100,15 @@ def envelope_rates(
     times_s
         Each whole second of the recording, from 0.
     settings
-        The range of rates to search, and the least clarity.
+        The range of rates to search.
 
     Returns
     -------
     comb_bpm, fft_bpm
         A rate for every second, even where there is no heart sound.
-    clear
-        Whether the comb's score around each second is high enough for the rates to be believed.
+    clarity
+        The comb's mean score around each second: about 1 for a clean, even beat, and NaN where
+        the sound is unusable.
     """
     masked = _masked_frames(sound.heart_power, usable)
     # Where most of a window is masked, its scores shrink, so that the track keeps its course.
@@ -123,7 +124,7 @@ def envelope_rates(
             running_mean(weights[usable_seconds], _CLARITY_WINDOW_S), _MIN_UNMASKED_WEIGHT
         )
     fft_bpm = _fft_rate(sound, usable, times_s, settings)
-    return comb_bpm, fft_bpm, clarity >= settings.min_clarity
+    return comb_bpm, fft_bpm, clarity
 
 
 def _comb_rate(
@@ -143,11 +144,17 @@ def _comb_rate(
 
     envelope = _normalised_envelope(sound.heart_power, np.repeat(usable, 2))
     scores = map_windows(envelope, STEP_S, times_s, _COMB_WINDOW_S, score_rates)
+    del envelope  # the tracking needs the most memory of the whole analysis
     scores *= weights[:, None]
-    resting_bpm = np.full(len(times_s), _RESTING_BPM)
-    first_bpm, _ = track(scores, rates_bpm, resting_bpm, pull=_FIRST_PULL, inertia=_FIRST_INERTIA)
+    # The first track gives only the usual rate, for which windows that overlap less will do.
+    some_scores = scores[::_FIRST_STEP_S]
+    resting_bpm = np.full(len(some_scores), _RESTING_BPM)
+    first_bpm, _ = track(
+        some_scores, rates_bpm, resting_bpm, pull=_FIRST_PULL, inertia=_FIRST_INERTIA
+    )
     # The minutes around each second then keep snoring from dragging the track an octave off.
-    usual_bpm = running_quantile(first_bpm, _CONTEXT_S)
+    usual_bpm = running_quantile(first_bpm, _CONTEXT_S / _FIRST_STEP_S)
+    usual_bpm = usual_bpm.repeat(_FIRST_STEP_S)[: len(scores)]
     return track(scores, rates_bpm, usual_bpm, pull=_SECOND_PULL, inertia=_SECOND_INERTIA)
 
 
@@ -160,7 +167,7 @@ def _has_heart_sounds(power: Floats, usable: Mask) -> bool:
     brief_rise_db = smooth(
         level_db - opening(level_db, _LONGEST_HEART_SOUND_S / STEP_S), _PEAK_SMOOTHING_STEPS
     )
-    peaks_db = ndimage.maximum_filter1d(brief_rise_db, odd(_PEAK_WINDOW_S / STEP_S))
+    peaks_db = running_max(brief_rise_db, _PEAK_WINDOW_S / STEP_S)
     return known_quantile(peaks_db[::2][usable]) > _MIN_BEAT_RISE_DB
 
 
@@ -170,9 +177,9 @@ def _masked_frames(power: Floats, usable: Mask) -> Mask:
     `power` has two values a frame, and `usable` one.
     """
     power = np.where(usable, power[::2] + np.float32(TINY_POWER), np.nan)
-    peaks = ndimage.maximum_filter1d(bridged(power), odd(_BEAT_LEVEL_WINDOW_S / FRAME_S))
+    peaks = running_max(bridged(power), _BEAT_LEVEL_WINDOW_S / FRAME_S)
     beat_power = running_quantile(peaks, _CONTEXT_S / FRAME_S, _BEAT_LEVEL_QUANTILE)
-    sustained = running_quantile(power, _SUSTAINED_WINDOW_S / FRAME_S)
+    sustained = running_quantile(power, _SUSTAINED_WINDOW_S / FRAME_S, coarse=True)
     background = running_quantile(sustained, _BACKGROUND_WINDOW_S / FRAME_S, _BACKGROUND_QUANTILE)
     near_beats = sustained > beat_power / _MASKING_POWER_RATIO
     return near_beats & (sustained > _MASKING_POWER_RATIO * background)
@@ -185,7 +192,8 @@ def _normalised_envelope(power: Floats, usable: Mask) -> Floats:
     nearly flat. Both arguments have two values a frame.
     """
     power = np.where(usable, power + np.float32(TINY_POWER), np.nan)
-    envelope = bridged(np.log1p(power / running_quantile(power, _ENVELOPE_BACKGROUND_S / STEP_S)))
+    power /= running_quantile(power, _ENVELOPE_BACKGROUND_S / STEP_S, coarse=True)
+    envelope = bridged(np.log1p(power, out=power))
     window_steps = _ENVELOPE_NORMALISING_S / STEP_S
     envelope -= running_mean(envelope, window_steps)
     # Rounding can make a running mean of squares slightly negative.

@@ -1,7 +1,7 @@
 """Tell a heartbeat from a room's rhythmic sounds, such as ticks, footsteps and snores.
 
 The search for beats finds a rhythm in those too. But heart sounds lie low, are brief and alike, and
-go on. The limits lie about midway between the real clips of `heart` and those of `bedroom`.
+go on. The limits lie between the real clips of `heart` and those of `bedroom`.
 """
 
 import numpy as np
@@ -29,8 +29,11 @@ _SPREAD_STEPS = np.arange(-4, 6)
 # They are brief and alike.
 _PEAK_STEPS, _TROUGH_STEPS = np.arange(-1, 2), np.arange(2, 9)
 """Within a quarter of a second on each side of its peak, a heart sound has died away. It falls by
-more than one beat's level differs from the next."""
+clearly more than one beat's level differs from the next."""
 _BRIEF_QUANTILE = 0.25
+_BRIEF_MARGIN_DB = 1.0
+_MOST_CHANGE_DB = 6.5
+"""From one beat's level to the next. Hearts under snoring reach 5 dB."""
 
 # They go on.
 _LASTING_S, _LEAST_LASTING_SHARE = 600, 0.2
@@ -42,7 +45,7 @@ def find_other_sounds(sound: SoundFrames, beats: Beats, has_rate: Mask, usable: 
 
     `has_rate` and `usable` have one value a second.
     """
-    other = np.zeros(len(has_rate), bool)
+    other = np.ones(len(has_rate), bool)  # without beats, nothing shows that a rhythm is a heart's
     if len(beats) >= _FEWEST_BEATS:
         steps = np.rint(beats.times_s / STEP_S).astype(np.intp)
         is_heart = _lie_low(sound, steps) & _are_brief_and_alike(sound, steps)
@@ -71,6 +74,8 @@ def _lie_low(sound: SoundFrames, steps: Indices) -> Mask:
         for power in (low, high)
     )
     low_db = 10 * np.log10(added_low / added_high)
+    # A beat that was placed in silence adds nothing to either, which does not make it lie low.
+    low_db[added_low <= TINY_POWER] = 10 * np.log10(TINY_POWER)
     # A source that is sampled too slowly for P cannot show that a sound lies high.
     return ~(running_quantile(low_db, _CONTEXT_BEATS, _LOW_QUANTILE) < _LEAST_LOW_DB)
 
@@ -83,4 +88,5 @@ def _are_brief_and_alike(sound: SoundFrames, steps: Indices) -> Mask:
     falls_db = peaks_db - 10 * np.log10(np.maximum(*troughs))
     changes_db = np.abs(np.diff(peaks_db, prepend=np.nan))
     usual_fall_db = running_quantile(falls_db, _CONTEXT_BEATS, _BRIEF_QUANTILE)
-    return usual_fall_db > running_quantile(changes_db, _CONTEXT_BEATS)
+    usual_change_db = running_quantile(changes_db, _CONTEXT_BEATS)
+    return usual_change_db < np.minimum(usual_fall_db - _BRIEF_MARGIN_DB, _MOST_CHANGE_DB)

@@ -3,11 +3,13 @@
 The paper stops at the heart rate. This step starts from the comb's rate, and gives the beats on
 which the default heart rate and its cyclic variation (CVHR) rest. It has four parts:
 
-1. Turn the heart envelope into evidence for a heart sound at each *step* of 32 ms.
+1. Turn the heart envelope into evidence for a heart sound at each *step* of 32 ms, with
+   `strength`.
 2. Score each step as an S1. A beat is a pair of brief sounds a systole apart, of which the first
    lies lower in pitch.
 3. Choose the best sequence of beats, with `tracking`. Where a snore masks a beat, the evidence is
-   near zero, and the intervals of the beats around it place it.
+   near zero, and the intervals of the beats around it place it. `order` then checks which
+   of each pair is S1.
 4. Reject the stretches in which these beats are only the peaks of noise.
 """
 
@@ -15,20 +17,19 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from acquisition.recording import Floats
 from cardiorespiratory.frames.characteristics import TINY_POWER
 from cardiorespiratory.heart.beats import Beats
+from cardiorespiratory.heart.order import in_order, tilt
+from cardiorespiratory.heart.strength import peak_powers, sound_strength
 from cardiorespiratory.heart.tracking import STEP_S, best_beat_steps, peak_times_s
 from cardiorespiratory.numerics.cores import in_threads
 from cardiorespiratory.numerics.series import (
     Indices,
     Mask,
-    odd,
     running_mean,
     running_quantile,
-    smooth,
 )
 
 
@@ -46,32 +47,15 @@ class _SearchPass(NamedTuple):
 # A night is searched in pieces of about an hour, with about a minute more on each side.
 _PIECE_STEPS, _OVERLAP_STEPS = 120_000, 2000
 
-# The beat finder's constants, from here on, were chosen on every second clip of the `heart` data
-# and on nights of resynthesised sound. See "What has not been validated" in docs/accuracy.md.
+# The beat finder's constants, from here on, were chosen on the clips of the `heart` data and on
+# nights of resynthesised sound. See "What has not been validated" in docs/accuracy.md.
 
 # The expected interval.
 _COMB_MEDIAN_S = 15  # it starts from the median of the comb's rate over this time
 _SLOW_HEART_PERIODS = 2.5  # beats this many periods apart show that the comb took a multiple
 _MIN_SLOW_HEART_SHARE = 0.05  # a piece is searched again if more than this share of it is so
 
-# The floor of each band, and the power of a usual heart sound in it.
-_FLOOR_WINDOW_S, _FLOOR_QUANTILE = 0.5, 0.4
-_FLOOR_SMOOTHING_STEPS = 5
-_PEAK_WINDOW_S = 1.5  # the highest power in this time is taken as a heart sound
-_PEAK_STRIDE_STEPS = 16  # such a peak is read about every half second
-_USUAL_PEAK_COUNT, _USUAL_PEAK_QUANTILE = 120, 0.35  # the usual one, of about a minute's peaks
-
-# The strength of a sound, and the evidence that it gives. SNRs are ratios of powers.
-_MIN_USUAL_SNR = 4  # a usual heart sound is taken to be at least 6 dB over the floor
-_MAX_BAND_SNR = 30  # a band's weight grows with its SNR up to about 15 dB
-_TINY_SNR = 1e-6  # keeps the weights finite where there is no usable sound
-_MAX_STRENGTH = 1.2  # so that a loud noise counts little more than a heart sound
-_NEUTRAL_STRENGTH = 0.5  # argues neither for a heart sound nor against one
-_LOG_ODDS_PER_STRENGTH = 5.0
-_FULL_RELIABILITY_SNR_DB = 12  # with a lower SNR in the best band, the evidence is scaled down
-_MIN_RELIABILITY = 0.15
-
-# Distinguishing S1 from S2 by pitch. The tilt is the top band's log power less the others' mean.
+# Distinguishing S1 from S2 by pitch; see `order.tilt`.
 _TILT_WINDOW_S = 5  # a sound's tilt is compared with that of the sounds in this time
 _MAX_TILT = 1.5  # in natural log units, which is 6.5 dB
 _EVIDENCE_SHARE_PER_TILT = 0.18  # the share of a sound's evidence that a unit of tilt moves to S2
@@ -80,12 +64,11 @@ _TINY_LOG_ODDS = 1e-3  # keeps the weighted mean of the tilt defined where there
 # The systole, from S1 to S2.
 _SYSTOLES_STEPS = range(5, 17)  # those searched: 0.16 to 0.51 s
 _SYSTOLE_AT_60_BPM_S = 0.31  # the expected one, which grows as the root of the period
-_MAX_SYSTOLE_PERIODS = 0.47  # beyond this it is half the period, and only pitch separates S1 and S2
 
 # The search. The first pass starts from the comb's rate and the usual systole at that rate, and
 # the second from the beats of the first.
 _SEARCH_PASSES = (
-    _SearchPass(systole_sigma_s=0.05, stiffness=0.7, leeway=0.25),
+    _SearchPass(systole_sigma_s=0.05, stiffness=0.4, leeway=0.25),
     _SearchPass(systole_sigma_s=0.035, stiffness=1.0, leeway=0.15),
 )
 _MIN_BEATS = 3  # with fewer, the piece has none
@@ -155,11 +138,9 @@ def find_heart_sounds(bands: Floats, usable: Mask, comb_bpm: Floats, comb_clear:
 def _search_beats(bands: Floats, usable: Mask, comb_clear: Mask, period_s: Floats) -> Beats:
     """Find the beats of one piece, given the expected period. All arguments are by step."""
     power = bands + np.float32(TINY_POWER)
-    strength, reliability, rise_db = _sound_strength(power, usable)
-    evidence = _LOG_ODDS_PER_STRENGTH * reliability * (strength - _NEUTRAL_STRENGTH) * usable
+    strength, evidence, rise_db = sound_strength(power, usable)
     favours_s2 = _pitch_evidence_for_s2(power, evidence)
     systole_s = _SYSTOLE_AT_60_BPM_S * np.sqrt(period_s)
-    systole_s = np.where(systole_s > _MAX_SYSTOLE_PERIODS * period_s, period_s / 2, systole_s)
     steps = np.arange(len(usable))
     for search in _SEARCH_PASSES:
         s2_evidence, systole_steps = _best_s2(
@@ -177,16 +158,15 @@ def _search_beats(bands: Floats, usable: Mask, comb_clear: Mask, period_s: Float
         period_s = np.interp(
             steps, s1[1:], running_quantile(np.diff(s1) * STEP_S, _PERIOD_MEDIAN_BEATS)
         )
-    s2 = np.minimum(s1 + systole_steps[s1], len(usable) - 1)
+    s1, s2 = in_order(s1, np.minimum(s1 + systole_steps[s1], len(usable) - 1), power)
     audible = np.maximum(evidence[s1], evidence[s2]) > _MIN_AUDIBLE_LOG_ODDS
     beats = Beats(
         times_s=peak_times_s(s1, strength),
-        systoles_s=np.where(evidence[s2] > 0, systole_steps[s1] * STEP_S, np.nan),
+        systoles_s=np.where(evidence[s2] > 0, (s2 - s1) * STEP_S, np.nan),
         rises_db=np.where(usable[s1], np.maximum(rise_db[s1], rise_db[s2]), np.nan),
         sources=np.where(audible, "sound", "pace"),
     )
-    power_around_s1 = [power.take(s1 + shift, axis=1, mode="clip") for shift in (-1, 0, 1)]
-    s1_levels_db = (10 * np.log10(power_around_s1)).max(axis=0)
+    s1_levels_db = 10 * np.log10(peak_powers(power, s1))
     return beats[_are_heart_sounds(beats, s1_levels_db, comb_clear[s1])]
 
 
@@ -213,60 +193,16 @@ def _are_heart_sounds(beats: Beats, levels_db: Floats, comb_clear: Mask) -> Mask
     return prominent & (confirmed_share > _MIN_CONFIRMED_SHARE * prominent_share)
 
 
-def _sound_strength(power: Floats, usable: Mask) -> tuple[Floats, Floats, Floats]:
-    """Compare the sound at each step with a usual heart sound.
-
-    Each band counts by its SNR: how far a usual heart sound stands over its floor at that moment.
-    So a band that a snore fills counts little.
-
-    Returns
-    -------
-    strength
-        0 at the floor, and about 1 for a usual heart sound.
-    reliability
-        Up to 1; less where even the best band is masked.
-    rise_db
-        How far the sound rises above the floor.
-    """
-    floor, usual = np.empty_like(power), np.empty_like(power)
-    for band, band_power in enumerate(power):
-        floor[band] = smooth(
-            running_quantile(band_power, _FLOOR_WINDOW_S / STEP_S, _FLOOR_QUANTILE),
-            _FLOOR_SMOOTHING_STEPS,
-        )
-        usual[band] = _usual_heart_sound_power(band_power, usable)
-    snr = np.minimum(usual, _MAX_BAND_SNR * floor) / floor + np.float32(_TINY_SNR)
-    # The amplitude over the floor, as a share of a usual heart sound's.
-    amplitude = np.maximum(np.sqrt(power) - np.sqrt(floor), 0)
-    amplitude /= np.sqrt(np.maximum(usual, _MIN_USUAL_SNR * floor))
-    weights = snr / snr.sum(axis=0)
-    strength = np.minimum((np.sqrt(amplitude) * weights).sum(axis=0), _MAX_STRENGTH)
-    reliability = np.clip(
-        np.log10(snr.max(axis=0)) / (_FULL_RELIABILITY_SNR_DB / 10), _MIN_RELIABILITY, 1
-    )
-    rise_db = 10 * (weights * (np.log10(power) - np.log10(floor))).sum(axis=0)
-    return strength, reliability, rise_db
-
-
-def _usual_heart_sound_power(band_power: Floats, usable: Mask) -> Floats:
-    """Estimate the peak power of a usual heart sound in one band, at each step; 0 if unknown."""
-    peaks = ndimage.maximum_filter1d(band_power, odd(_PEAK_WINDOW_S / STEP_S))
-    peaks = np.where(usable, peaks, np.nan)[::_PEAK_STRIDE_STEPS]
-    usual = np.nan_to_num(running_quantile(peaks, _USUAL_PEAK_COUNT, _USUAL_PEAK_QUANTILE))
-    return usual.repeat(_PEAK_STRIDE_STEPS)[: len(band_power)]
-
-
 def _pitch_evidence_for_s2(power: Floats, evidence: Floats) -> Floats:
     """Compute the log odds that the sound at each step is an S2 and not an S1, from its pitch.
 
     They are positive for a sound that lies higher than the heart sounds in the seconds around it.
     """
-    low, middle, high = np.log(power)
-    tilt = high - (low + middle) / 2
+    tilts = tilt(power)
     weight = np.maximum(evidence, 0) + _TINY_LOG_ODDS
     window_steps = _TILT_WINDOW_S / STEP_S
-    tilt -= running_mean(tilt * weight, window_steps) / running_mean(weight, window_steps)
-    return _EVIDENCE_SHARE_PER_TILT * np.clip(tilt, -_MAX_TILT, _MAX_TILT) * weight
+    tilts -= running_mean(tilts * weight, window_steps) / running_mean(weight, window_steps)
+    return _EVIDENCE_SHARE_PER_TILT * np.clip(tilts, -_MAX_TILT, _MAX_TILT) * weight
 
 
 def _best_s2(evidence: Floats, systole_s: Floats, sigma_s: float) -> tuple[Floats, Indices]:

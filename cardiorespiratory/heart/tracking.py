@@ -64,53 +64,60 @@ def best_beat_steps(evidence: Floats, period_s: Floats, stiffness: float, leeway
     size = len(evidence)
     chunk, margin = (size, 0) if size < 2 * _CHUNK_STEPS else (_CHUNK_STEPS, _MARGIN_STEPS)
     starts = np.arange(0, size, chunk)
-    # From here on, each array has a row for each chunk with its margins.
-    steps = starts[:, None] + np.arange(-margin, chunk + margin)
+    # From here on, each array has a column for each chunk with its margins.
+    steps = np.arange(-margin, chunk + margin)[:, None] + starts
     gains = np.where((steps >= 0) & (steps < size), evidence.take(steps, mode="clip"), 0)
-    periods = (
-        np.rint(period_s / STEP_S)
-        .clip(_MIN_INTERVAL_STEPS, _MAX_INTERVAL_STEPS)
-        .astype(np.intp)
-        .take(steps, mode="clip")
-    )
-    totals, intervals = _best_totals(gains, periods, _interval_costs(stiffness, leeway))
-    length = steps.shape[1]
+    # The steps within the shortest interval cannot follow each other. They form a block, which is
+    # solved at once and has one period.
+    periods = np.rint(period_s.take(steps[::_MIN_INTERVAL_STEPS], mode="clip") / STEP_S)
+    periods = periods.clip(_MIN_INTERVAL_STEPS, _MAX_INTERVAL_STEPS).astype(np.intp)
+    costs = _interval_costs(stiffness, leeway)
+    rows = _follow_back(_best_totals(gains, periods, costs), periods, costs, margin)
     beats: list[int] = []
-    for row, start in enumerate(starts.tolist()):
-        # Take the best last beat, and follow the intervals back to the start of the chunk.
-        reach = min(length, round(_LAST_BEAT_PERIODS * periods[row, -1]))
-        column = length - reach + int(totals[row, -reach:].argmax())
-        latest_first = []
-        while column >= margin:
-            latest_first.append(start + column - margin)
-            column -= intervals.item(row, column)
-        earliest = beats[-1] + _MIN_INTERVAL_STEPS if beats else 0
+    for start, chunk_beats in zip(starts.tolist(), (rows - margin + starts).T, strict=True):
+        earliest = max(start, beats[-1] + _MIN_INTERVAL_STEPS if beats else 0)
         end = min(size, start + chunk)
-        beats += [step for step in reversed(latest_first) if earliest <= step < end]
+        beats += chunk_beats[(chunk_beats >= earliest) & (chunk_beats < end)].tolist()
     return np.array(beats, np.intp)
 
 
-def _best_totals(gains: Floats, periods: Indices, costs: Floats) -> tuple[Floats, Indices]:
-    """Run the forward pass of the dynamic programming on each chunk (row).
+def _best_totals(gains: Floats, periods: Indices, costs: Floats) -> Floats:
+    """Compute the best total of a sequence that ends with a beat at each step (row) of each chunk.
 
-    For each step, it returns the best total of a sequence that ends with a beat there, and that
-    sequence's last interval in steps.
+    The result has `_MAX_INTERVAL_STEPS` rows of zeros in front, which let a sequence begin at any
+    of the first steps.
     """
-    chunks, length = gains.shape
-    # The zeros in front let a sequence begin at any of the first steps.
-    padded_totals = np.zeros((chunks, _MAX_INTERVAL_STEPS + length), np.float32)
-    totals = padded_totals[:, _MAX_INTERVAL_STEPS:]
-    earlier_totals = sliding_window_view(padded_totals, len(_INTERVALS_STEPS), axis=1)
-    intervals = np.empty(gains.shape, np.intp)
-    # Steps within the shortest interval cannot follow each other, so they are solved at once.
-    for first in range(0, length, _MIN_INTERVAL_STEPS):
-        block = np.s_[:, first : min(first + _MIN_INTERVAL_STEPS, length)]
-        options = costs.take(periods[block], axis=0)
-        best = np.subtract(earlier_totals[block], options, out=options).argmax(axis=2)
-        intervals[block] = _MAX_INTERVAL_STEPS - best
-        best += len(_INTERVALS_STEPS) * np.arange(best.size).reshape(best.shape)  # as flat indices
-        totals[block] = options.take(best) + gains[block]
-    return totals, intervals
+    length, chunks = gains.shape
+    padded_totals = np.zeros((_MAX_INTERVAL_STEPS + length, chunks), np.float32)
+    totals = padded_totals[_MAX_INTERVAL_STEPS:]
+    # Its shape is (intervals, steps, chunks): the total that lies each interval before each step.
+    earlier_totals = np.moveaxis(sliding_window_view(padded_totals, len(costs), axis=0), 2, 0)
+    for first, block_periods in zip(range(0, length, _MIN_INTERVAL_STEPS), periods, strict=True):
+        block = slice(first, min(first + _MIN_INTERVAL_STEPS, length))
+        options = earlier_totals[:, block] - costs.take(block_periods, axis=1)[:, None]
+        totals[block] = options.max(axis=0) + gains[block]
+    return padded_totals
+
+
+def _follow_back(padded_totals: Floats, periods: Indices, costs: Floats, first_row: int) -> Indices:
+    """Take each chunk's best last beat, and find the beat that led to each, back to `first_row`.
+
+    The result has the rows of the beats in time order, in a column for each chunk. A chunk with
+    fewer beats than another starts with rows under `first_row`.
+    """
+    totals = padded_totals[_MAX_INTERVAL_STEPS:]
+    length, chunks = len(totals), np.arange(totals.shape[1])
+    near_end = np.arange(length)[:, None] >= length - np.rint(_LAST_BEAT_PERIODS * periods[-1])
+    rows = np.where(near_end, totals, -np.inf).argmax(axis=0)
+    earlier_totals = sliding_window_view(padded_totals, len(costs), axis=0)
+    latest_first = [rows]
+    while rows.max() >= first_row:
+        inside = np.maximum(rows, 0)
+        options = earlier_totals[inside, chunks]
+        options -= costs.T[periods[inside // _MIN_INTERVAL_STEPS, chunks]]
+        rows = rows - _INTERVALS_STEPS[options.argmax(axis=1)]
+        latest_first.append(rows)
+    return np.array(latest_first[::-1])
 
 
 def peak_times_s(steps: Indices, strength: Floats) -> Floats:
@@ -126,7 +133,7 @@ def peak_times_s(steps: Indices, strength: Floats) -> Floats:
 
 @cache
 def _interval_costs(stiffness: float, leeway: float) -> Floats:
-    """Tabulate the cost of each of `_INTERVALS_STEPS` (column) at each period in steps (row)."""
+    """Tabulate the cost of each of `_INTERVALS_STEPS` (row) at each period in steps (column)."""
     periods = np.maximum(np.arange(_MAX_INTERVAL_STEPS + 1), 1)[:, None]
     costs = stiffness * np.log1p(np.square(np.log(_INTERVALS_STEPS / periods) / leeway))
     refractory_s = np.minimum(
@@ -134,4 +141,4 @@ def _interval_costs(stiffness: float, leeway: float) -> Floats:
         _MAX_REFRACTORY_PERIODS * periods * STEP_S,
     )
     too_soon = refractory_s > _INTERVALS_STEPS * STEP_S
-    return np.where(too_soon, _FORBIDDEN_COST, costs).astype(np.float32)
+    return np.where(too_soon, _FORBIDDEN_COST, costs).T.astype(np.float32, order="C")

@@ -9,6 +9,8 @@ import numpy as np
 
 from cardiorespiratory.frames.extraction import Frames, frame_count
 from cardiorespiratory.heart.beats import Beats
+from cardiorespiratory.numerics.cores import in_threads
+from cardiorespiratory.numerics.series import Mask
 from cardiorespiratory.quality.bend_contact import find_bend_sensor_off
 from cardiorespiratory.quality.disturbances import find_body_movement, find_foreign_sounds
 from cardiorespiratory.quality.reasons import Quality, QualitySettings, Reason, highest_reasons
@@ -26,7 +28,7 @@ def check_samples(frames: Frames) -> Quality:
     if frames.bend:
         faults = find_sample_faults(frames.bend.extremes, FLAT_BEND_S)
         bend_reasons = highest_reasons(size, faults)
-    return Quality(sound_reasons, bend_reasons, bend_has_pulse=False)
+    return Quality(sound_reasons, bend_reasons)
 
 
 def assess_quality(
@@ -37,20 +39,32 @@ def assess_quality(
     Body movement found in the bending signal marks the sound too.
     """
     size = len(sample_quality.sound)
-    sound_marks, bend_marks, has_pulse = {}, {}, False
-    sound_present = sample_quality.sound
-    if frames.sound and sound_present.any():
-        off = find_microphone_off(frames.sound, sound_present, beats, settings)
-        sound_present = sound_present & ~off
-        sound_marks = find_foreign_sounds(frames.sound, sound_present, settings)
-        sound_marks[Reason.SENSOR_OFF] = off
-    if frames.bend and sample_quality.bend.any():
-        off, has_pulse = find_bend_sensor_off(frames.bend, sample_quality.bend, sound_present)
-        moving = find_body_movement(frames.bend, sample_quality.bend & ~off, settings)
-        bend_marks = {Reason.SENSOR_OFF: off, Reason.MOVEMENT: moving}
-        sound_marks[Reason.MOVEMENT] = moving | sound_marks.get(Reason.MOVEMENT, False)
+    sound, bend = frames.sound, frames.bend
+    microphone_off = np.zeros(size, bool)
+    if sound and sample_quality.sound.any():
+        microphone_off = find_microphone_off(sound, sample_quality.sound, beats, settings)
+    sound_present = sample_quality.sound & ~microphone_off
+
+    def mark_sound() -> dict[Reason, Mask]:
+        """Mark what covers the breath sound."""
+        if not sound or not sample_quality.sound.any():
+            return {}
+        return find_foreign_sounds(sound, sound_present, settings)
+
+    def mark_bend() -> dict[Reason, Mask]:
+        """Mark where the bending sensor is off, and where the body moves."""
+        if not bend or not sample_quality.bend.any():
+            return {}
+        off = find_bend_sensor_off(bend, sample_quality.bend, sound_present)
+        moving = find_body_movement(bend, sample_quality.bend & ~off, settings)
+        return {Reason.SENSOR_OFF: off, Reason.MOVEMENT: moving}
+
+    sound_marks, bend_marks = in_threads([mark_sound, mark_bend])
+    sound_marks[Reason.SENSOR_OFF] = microphone_off
+    if bend_marks:
+        rubbing = sound_marks.get(Reason.MOVEMENT, False)
+        sound_marks[Reason.MOVEMENT] = bend_marks[Reason.MOVEMENT] | rubbing
     return Quality(
         sound_reasons=np.maximum(sample_quality.sound_reasons, highest_reasons(size, sound_marks)),
         bend_reasons=np.maximum(sample_quality.bend_reasons, highest_reasons(size, bend_marks)),
-        bend_has_pulse=has_pulse,
     )

@@ -2,7 +2,7 @@
 
 The movement of breathing stops in both cases. But on a still chest the pulse goes on, whereas a
 detached sensor gives only white noise or drift. A belt, which may stand in for the paper's
-magnetostrictive sensor, shows no pulse, and so needs further evidence.
+magnetostrictive sensor, often shows no pulse, and so needs further evidence.
 """
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import ndimage
 from acquisition.recording import Floats
 from cardiorespiratory.frames.characteristics import FRAME_S
 from cardiorespiratory.frames.extraction import FRAMES_PER_TICK, BendFrames
+from cardiorespiratory.heart.pulse import LEAST_RATE_FOR_PULSE_HZ
 from cardiorespiratory.numerics.series import (
     Indices,
     Mask,
@@ -30,7 +31,6 @@ from cardiorespiratory.quality.reasons import LONGEST_APNEA_S
 from cardiorespiratory.quality.white_noise import is_white, running_box_pierce
 
 # All values in this module were chosen by hand during development.
-_LEAST_RATE_FOR_PULSE_HZ = 8.0  # a channel sampled more slowly is a slow belt, without a pulse
 _SHORTEST_RECORDING_S = 26.0  # two of a slow belt's windows; a shorter recording is not checked
 _LOSS_MARGIN_FRAMES = 2 * FRAMES_PER_TICK  # also marked on each side of a loss
 _GAP_DIVISOR = 3  # windows are joined across a gap shorter than their length divided by this
@@ -75,23 +75,22 @@ _SOUND_LOST_SHARE = 0.3  # the sound is lost in a stretch if it is present in le
 _SOUND_NEARBY_REACHES = 5  # sound is close to a stretch within so many times _MOVEMENT_REACH_S
 
 
-def find_bend_sensor_off(bend: BendFrames, present: Mask, sound_present: Mask) -> tuple[Mask, bool]:
+def find_bend_sensor_off(bend: BendFrames, present: Mask, sound_present: Mask) -> Mask:
     """Find the frames in which the bending signal is nothing but noise or drift.
 
     `present` and `sound_present` mark the frames in which each channel is not known to be lost.
-    The second result says whether the signal shows the pulse while the sensor is on the chest.
     A signal that shows no breathing at any time is off throughout.
     """
     if len(present) * FRAME_S < _SHORTEST_RECORDING_S:
-        return np.zeros(len(present), bool), False
-    if bend.source_rate_hz < _LEAST_RATE_FOR_PULSE_HZ:
+        return np.zeros(len(present), bool)
+    if bend.source_rate_hz < LEAST_RATE_FOR_PULSE_HZ:
         off, has_pulse = _find_slow_belt_noise(bend, present), False
     else:
         off, has_pulse = _find_fast_channel_noise(bend.position, present)
     off |= _find_motionless_losses(bend.position, present & ~off, sound_present, has_pulse)
-    if shows_breathing(bend.position, present & ~off) is False:
+    if shows_breathing(bend, present & ~off) is False:
         off |= present
-    return widen(off, _LOSS_MARGIN_FRAMES), has_pulse
+    return widen(off, _LOSS_MARGIN_FRAMES)
 
 
 def _find_fast_channel_noise(position: Floats, present: Mask) -> tuple[Mask, bool]:

@@ -58,8 +58,6 @@ class Quality:
 
     sound_reasons: Reasons
     bend_reasons: Reasons
-    bend_has_pulse: bool
-    """Whether the heartbeat shows in the bending signal. In a belt's signal it does not."""
 
     @cached_property
     def sound(self) -> Mask:
@@ -79,7 +77,7 @@ class Quality:
     def with_sound_reason(self, reason: Reason, frames: Mask) -> "Quality":
         """Return a copy whose sound has this reason in these frames, unless it has a higher one."""
         sound_reasons = np.maximum(self.sound_reasons, frames * np.uint8(reason))
-        return Quality(sound_reasons, self.bend_reasons, self.bend_has_pulse)
+        return Quality(sound_reasons, self.bend_reasons)
 
 
 def highest_reasons(size: int, marks: dict[Reason, Mask]) -> Reasons:
