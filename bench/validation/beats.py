@@ -25,7 +25,6 @@ from cardiorespiratory.frames.extraction import extract_frames
 from cardiorespiratory.heart.beats import Beats
 
 _SEED = 800
-_INAUDIBLE_S = (7200, 8400)
 
 
 def minutes_of(times_s: Floats) -> Minutes:
@@ -88,16 +87,22 @@ def beat_figures(data: Path, *, every: int = 1) -> Iterator[Figure]:
     yield Figure(name, "dubbed", sum(healthy), high=1)
 
 
-def inaudible_figures(data: Path) -> Iterator[Figure]:
-    """Twenty minutes of each night, without any breath sound."""
-    dubs = [_dub(data, number, inaudible=True) for number in range(len(ecg_nights(data)))]
+def inaudible_figures(data: Path, *, every: int = 1) -> Iterator[Figure]:
+    """One whole night for each heart clip, at real beat times and without any breath sound."""
+    nights, rows = ecg_nights(data), read_table(data / "heart/truth.csv", "file")
+    dubs = []
+    for number in range(0, len(rows), every):
+        beats_s, night = nights[number % len(nights)]
+        clips = Clips(heart=data / "heart" / rows[number]["file"])
+        model = cvhr_model_without(data, night.person)
+        dubs.append(_Dub(beats_s, _SEED + number, clips, model, ("unheard-breath",)))
     indices, rates = zip(*side_by_side(_invented, dubs), strict=True)
     name = f"of {len(dubs)} with heart sounds alone"
-    yield Figure(f"Recordings with an RDI, {name}", "dubbed", sum(indices), high=0)
-    yield Figure(f"Recordings with a respiratory rate, {name}", "dubbed", sum(rates), high=0)
+    yield Figure(f"Nights with an RDI, {name}", "dubbed", sum(indices), high=0)
+    yield Figure(f"Nights with a respiratory rate, {name}", "dubbed", sum(rates), high=0)
 
 
-def _dub(data: Path, number: int, *, inaudible: bool = False) -> _Dub:
+def _dub(data: Path, number: int) -> _Dub:
     beats_s, night = ecg_nights(data)[number]
     rows = read_table(data / "heart/truth.csv", "file", "heart_rate_bpm")
     hearts = [row["file"] for row in rows if float(row["heart_rate_bpm"]) < 100]
@@ -105,9 +110,6 @@ def _dub(data: Path, number: int, *, inaudible: bool = False) -> _Dub:
         data / "heart" / hearts[7 * number % len(hearts)],
         cvhr_model_without(data, night.person),
     )
-    if inaudible:
-        part_s = beats_s[slice(*np.searchsorted(beats_s, _INAUDIBLE_S))] - _INAUDIBLE_S[0]
-        return _Dub(part_s, _SEED + number, Clips(heart=heart), model, ("unheard-breath",))
     snores = sorted(data.glob("bedroom/snoring_*"))
     return _Dub(beats_s, _SEED + number, Clips(heart, snore=snores[number % len(snores)]), model)
 

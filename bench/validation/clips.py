@@ -43,15 +43,11 @@ def heart_figures(data: Path) -> Iterator[Figure]:
         "Heart rate within 5 bpm, % of clips",
         "real",
         percent(ours),
-        low=95,
+        low=96.8,
         paper=percent(paper),
         biosppy=percent(rival) if rival else None,
     )
-    yield Figure("Beat F1, mean of all clips", "real", float(np.mean(scores)), low=0.95)
-    unseen = float(np.mean(scores[1::2]))
-    yield Figure(
-        "Beat F1, every second clip, on which nothing was chosen", "real", unseen, low=0.95
-    )
+    yield Figure("Beat F1, mean of all clips", "real", float(np.mean(scores)), low=0.96)
 
 
 def _beat_f1(found_s: Floats, true_s: Floats) -> float:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from bench.figure import Figure
 from bench.validation import (
+    awake_belts,
     beats,
     bedrooms,
     clips,
@@ -39,6 +40,7 @@ GROUPS: dict[str, Callable[[Path], Iterator[Figure]]] = {
     "unseen-nights": unseen.unseen_night_figures,
     "beats": beats.beat_figures,
     "heart": clips.heart_figures,
+    "awake-belts": awake_belts.awake_belt_figures,
     "breath": clips.breath_figures,
     "snoring": clips.snoring_figures,
     "lungs": clips.lung_figures,

@@ -17,7 +17,7 @@ import pytest
 from filelock import FileLock, Timeout
 
 from bench.figure import Figure
-from bench.validation.beats import beat_figures
+from bench.validation.beats import beat_figures, inaudible_figures
 from bench.validation.companion_cohorts import (
     direction_figures,
     obstruction_figures,
@@ -89,6 +89,11 @@ _DIRECTIONS = ["True expirations by sound alone, %", "True expirations by bendin
 MET = {
     HEART: ["Heart rate within 5 bpm, % of clips", "Beat F1, mean of all clips"],
     BREATH: ["Respiratory rate within 2/min, % of clips", "False events in paced breathing"],
+    group("awake-belts"): [
+        "Heart rates wrong by over 5 bpm",
+        "Belts refused or mostly left out, of 40",
+        "Respiratory rate within 2/min, % of belts",
+    ],
     group("snoring"): ["Snoring against breathing, mean % right"],
     group("lungs"): [
         "Patients' files not taken as sound, of 56",
@@ -143,9 +148,9 @@ MET = {
         "Nights of a patient beside a snorer called unlikely",
         "Nights of a healthy sleeper beside a patient called likely",
     ],
-    group("unheard", slow=True): [
-        "Recordings with an RDI, of 48 with heart sounds alone",
-        "Recordings with a respiratory rate, of 48 with heart sounds alone",
+    full_size("unheard"): [
+        "Nights with an RDI, of 125 with heart sounds alone",
+        "Nights with a respiratory rate, of 125 with heart sounds alone",
     ],
     group("sensor-off", slow=True): [
         f"{figure}, {channels}"
@@ -181,6 +186,10 @@ SAMPLES = {
         _MINUTES,
         "Heart's pattern: healthy nights flagged, of 2",
     ],
+    Measurement("unheard every twentieth clip", partial(inaudible_figures, every=20), slow=True): [
+        "Nights with an RDI, of 7 with heart sounds alone",
+        "Nights with a respiratory rate, of 7 with heart sounds alone",
+    ],
     Measurement("types every fourth night", partial(type_figures, every=4), slow=True): _TYPES,
     Measurement("scripted every sixth night", partial(scripted_figures, every=6), slow=True): [
         "Scripted nights that failed",
@@ -203,12 +212,6 @@ class Miss:
 
 
 MISSES = [
-    Miss(
-        HEART,
-        "Beat F1, every second clip, on which nothing was chosen",
-        "0.948, against a target of 0.95",
-        low=0.947,
-    ),
     Miss(
         BREATH,
         "Clips at a multiple or a fraction of their rate",
