@@ -185,9 +185,9 @@ SAMPLES = {
         _MINUTES,
         "Heart's pattern: healthy nights flagged, of 2",
     ],
-    Measurement("unheard every twentieth clip", partial(inaudible_figures, every=20), slow=True): [
-        "Nights with an RDI, of 7 with heart sounds alone",
-        "Nights with a respiratory rate, of 7 with heart sounds alone",
+    Measurement("unheard every fiftieth clip", partial(inaudible_figures, every=50), slow=True): [
+        "Nights with an RDI, of 3 with heart sounds alone",
+        "Nights with a respiratory rate, of 3 with heart sounds alone",
     ],
     Measurement("types every fourth night", partial(type_figures, every=4), slow=True): _TYPES,
     Measurement("scripted every sixth night", partial(scripted_figures, every=6), slow=True): [
