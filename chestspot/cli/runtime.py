@@ -9,7 +9,7 @@ _OBJECTS_PER_COLLECTION = 50_000
 
 # The options of glibc's `mallopt`, by their numbers in malloc.h.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
-_LARGEST_REUSED_BYTES = 4_400_000  # just over a block of samples, whose arrays come and go often
+_LARGEST_REUSED_BYTES = 2**23  # twice a block of samples, whose arrays come and go often
 _MOST_IDLE_BYTES = 2**25
 
 
