@@ -10,7 +10,6 @@ and the fusion of both channels are our own too.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from acquisition.recording import Floats
 from cardiorespiratory.frames.characteristics import FRAME_S
@@ -35,6 +34,7 @@ from cardiorespiratory.numerics.series import (
     bridged,
     hann,
     running_mean,
+    running_slope,
     thinned,
 )
 from cardiorespiratory.quality.reasons import Quality
@@ -223,7 +223,7 @@ def _bend_scores(
         return shares(power) @ nearness.astype(np.float32)
 
     # Taking the speed keeps drift and the slow tail of a movement from outweighing the breaths.
-    speed = ndimage.gaussian_filter1d(position, _SPEED_SIGMA_S / FRAME_S, order=1, mode="nearest")
+    speed = running_slope(position, _SPEED_SIGMA_S / FRAME_S)
     swing = _normalised_swing(_at_ticks(speed, usable), usable)
     return map_windows(swing, TICK_S, centres_s, _WINDOW_S, score)
 

@@ -10,12 +10,18 @@ Three other things give a rhythm at a heart's rate, and each has its test:
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from acquisition.recording import Floats
 from cardiorespiratory.frames.characteristics import FRAME_S, TINY_POWER
 from cardiorespiratory.heart.tracking import STEP_S
-from cardiorespiratory.numerics.series import Indices, Mask, odd, running_mean, running_quantile
+from cardiorespiratory.numerics.series import (
+    Indices,
+    Mask,
+    running_max,
+    running_mean,
+    running_quantile,
+    running_slope,
+)
 
 # The limits were chosen by hand, on the real belts of docs/accuracy.md and on made-up breaths
 # without a pulse.
@@ -89,11 +95,11 @@ def _follow_breaths(times_s: Floats, position: Floats) -> Mask:
 
     A breath is timed by its fastest movement, once in each direction.
     """
-    speed = ndimage.gaussian_filter1d(position, _SPEED_SIGMA_S / FRAME_S, order=1, mode="nearest")
+    speed = running_slope(position, _SPEED_SIGMA_S / FRAME_S)
     usual_speed = running_quantile(np.abs(speed), _USUAL_SPEED_S / FRAME_S, _USUAL_SPEED_QUANTILE)
     locked = np.zeros(len(times_s), bool)
     for one_way in (speed, -speed):
-        fastest = one_way == ndimage.maximum_filter1d(one_way, odd(_SHORTEST_BREATH_S / FRAME_S))
+        fastest = one_way == running_max(one_way, _SHORTEST_BREATH_S / FRAME_S)
         breaths_s = np.flatnonzero(fastest & (one_way > _MIN_BREATH_SPEED * usual_speed)) * FRAME_S
         if len(breaths_s):
             phases = 2 * np.pi * np.interp(breaths_s, times_s, np.arange(len(times_s)))

@@ -1,11 +1,16 @@
 """Turn the heart envelope into evidence for a heart sound, S1 or S2, at each step of 32 ms."""
 
 import numpy as np
-from scipy import ndimage
 
 from acquisition.recording import Floats
 from cardiorespiratory.heart.tracking import STEP_S
-from cardiorespiratory.numerics.series import Indices, Mask, odd, running_quantile, smooth
+from cardiorespiratory.numerics.series import (
+    Indices,
+    Mask,
+    running_max,
+    running_quantile,
+    smooth,
+)
 
 # These constants belong to the beat finder. `sounds` says on which data it was tuned.
 
@@ -75,9 +80,7 @@ def peak_powers(power: Floats, steps: Indices) -> Floats:
 def _usual_heart_sound_power(band_power: Floats, usable: Mask) -> Floats:
     """Estimate the peak power of a usual heart sound in one band, at each step; 0 if unknown."""
     stride_peaks = np.maximum.reduceat(band_power, np.arange(0, len(usable), _PEAK_STRIDE_STEPS))
-    peaks = ndimage.maximum_filter1d(
-        stride_peaks, odd(_PEAK_WINDOW_S / STEP_S / _PEAK_STRIDE_STEPS)
-    )
+    peaks = running_max(stride_peaks, _PEAK_WINDOW_S / STEP_S / _PEAK_STRIDE_STEPS)
     peaks[~usable[::_PEAK_STRIDE_STEPS]] = np.nan
     usual = np.nan_to_num(running_quantile(peaks, _USUAL_PEAK_COUNT, _USUAL_PEAK_QUANTILE))
     return usual.repeat(_PEAK_STRIDE_STEPS)[: len(band_power)]

@@ -126,6 +126,11 @@ def running_max(values: Floats, size: float) -> Floats:
     return _in_pieces(lambda x: ndimage.maximum_filter1d(x, odd(size)), values, odd(size))
 
 
+def running_slope(values: Floats, sigma: float) -> Floats:
+    """Compute the change per value, smoothed by a Gaussian of this standard deviation."""
+    return ndimage.gaussian_filter1d(values, sigma, order=1, mode="nearest")
+
+
 def varying_mean(values: NDArray[Any], sizes: Floats) -> Floats:
     """Compute a running mean whose window has its own size at each value.
 

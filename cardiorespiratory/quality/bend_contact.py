@@ -6,7 +6,6 @@ magnetostrictive sensor, often shows no pulse, and so needs further evidence.
 """
 
 import numpy as np
-from scipy import ndimage
 
 from acquisition.recording import Floats
 from cardiorespiratory.frames.characteristics import FRAME_S
@@ -19,6 +18,7 @@ from cardiorespiratory.numerics.series import (
     long_runs,
     mask_of,
     odd,
+    running_max,
     running_mean,
     running_quantile,
     running_range,
@@ -136,9 +136,7 @@ def _find_slow_belt_noise(bend: BendFrames, present: Mask) -> Mask:
     _, deviation = running_box_pierce(samples, window_samples, range(1, 2))
     known = ~widen(~present[frames], window_samples // 2)
     deviation = np.where(known, deviation, np.nan)
-    steepest_steps = ndimage.maximum_filter1d(
-        np.abs(np.diff(samples, append=0)), odd(_EDGE_WINDOW_S / step_s)
-    )
+    steepest_steps = running_max(np.abs(np.diff(samples, append=0)), _EDGE_WINDOW_S / step_s)
 
     # The belt's gain changes through the night, so quiet stretches are sought on several scales.
     highest_ceiling = known_quantile(deviation, _NIGHT_BREATHING_QUANTILE) * _QUIET_SHARE

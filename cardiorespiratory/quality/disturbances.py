@@ -20,6 +20,7 @@ from cardiorespiratory.numerics.series import (
     running_mean,
     running_quantile,
     running_range,
+    running_slope,
     runs,
     widen,
 )
@@ -109,9 +110,7 @@ def find_body_movement(bend: BendFrames, present: Mask, settings: QualitySetting
     `present` marks the frames in which the bending signal is not lost.
     """
     position = bridged(np.where(present, bend.position, np.nan))
-    speed = np.abs(
-        ndimage.gaussian_filter1d(position, _SPEED_SIGMA_S / FRAME_S, order=1, mode="nearest")
-    )
+    speed = np.abs(running_slope(position, _SPEED_SIGMA_S / FRAME_S))
     mean_speed = np.where(present, running_mean(speed, _frames(_SPEED_WINDOW_S)), np.nan)
     larger_breaths = running_quantile(
         mean_speed, _frames(_LARGER_BREATHS_WINDOW_S), _LARGER_BREATHS_QUANTILE
