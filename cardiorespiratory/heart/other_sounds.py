@@ -29,11 +29,8 @@ _SPREAD_STEPS = np.arange(-4, 6)
 # They are brief and alike.
 _PEAK_STEPS, _TROUGH_STEPS = np.arange(-1, 2), np.arange(2, 9)
 """Within a quarter of a second on each side of its peak, a heart sound has died away. It falls by
-clearly more than one beat's level differs from the next."""
+more than one beat's level differs from the next."""
 _BRIEF_QUANTILE = 0.25
-_BRIEF_MARGIN_DB = 1.0
-_MOST_CHANGE_DB = 6.5
-"""From one beat's level to the next. Hearts under snoring reach 5 dB."""
 
 # They go on.
 _LASTING_S, _LEAST_LASTING_SHARE = 600, 0.2
@@ -88,5 +85,4 @@ def _are_brief_and_alike(sound: SoundFrames, steps: Indices) -> Mask:
     falls_db = peaks_db - 10 * np.log10(np.maximum(*troughs))
     changes_db = np.abs(np.diff(peaks_db, prepend=np.nan))
     usual_fall_db = running_quantile(falls_db, _CONTEXT_BEATS, _BRIEF_QUANTILE)
-    usual_change_db = running_quantile(changes_db, _CONTEXT_BEATS)
-    return usual_change_db < np.minimum(usual_fall_db - _BRIEF_MARGIN_DB, _MOST_CHANGE_DB)
+    return usual_fall_db > running_quantile(changes_db, _CONTEXT_BEATS)

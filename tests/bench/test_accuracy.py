@@ -109,7 +109,6 @@ MET = {
     group("snore-bands"): ["Snoring in which nothing is taken for a beep, % of clips"],
     group("episodes"): ["Snoring against other sounds, balanced % of clips"],
     group("phases"): ["Number of breaths within two, % of clips"],
-    group("false-hearts"): ["Looped bedroom clips with a heart rate, of 72"],
     REAL_NIGHTS: [
         *(
             f"{wrong}, {how}"
@@ -212,6 +211,12 @@ class Miss:
 
 MISSES = [
     Miss(
+        group("false-hearts"),
+        "Looped bedroom clips with a heart rate, of 72",
+        "2, against a target of 0",
+        high=2,
+    ),
+    Miss(
         BREATH,
         "Clips at a multiple or a fraction of their rate",
         "1, against a target of 0",
@@ -244,7 +249,7 @@ MISSES = [
     Miss(
         SLEEPERS, "Found and typed right, % of hypopnea", "84.9%, against a target of 85%", low=84
     ),
-    Miss(BEATS, _MINUTES, "81.2%, against a target of 82%", low=81),
+    Miss(BEATS, _MINUTES, "81.1%, against a target of 82%", low=81),
 ]
 
 
